@@ -1,46 +1,100 @@
 """Loss data as plain values, between the importer, the store and the workflows."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime
-from decimal import Context, Decimal, Inexact
-from functools import reduce
-from typing import Literal, NamedTuple
+from decimal import Context, Decimal, Inexact, localcontext
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 from auditapp.periods import Period
+from auditapp.read_options import Form, ReadOptions
 
-Status = Literal["used", "below-threshold", "outside-window"]
+Status = Literal[
+    "used", "merged", "outside-window", "below-threshold", "external", "below-common-threshold"
+]
+"""The last two say something about the size of a loss, and nothing about how many there are."""
 Resolution = Literal["day", "month", "quarter", "year", "none"]
-Form = Literal["losses", "totals", "counts", "moments"]
-"""What a row is: one loss, a period's total, a count with its number of periods, or a moment."""
+Item = Literal["read", "rejected", "kept", "recoveries", "index", "zero", "repeated"] | Status
+
+RECONCILIATION: Mapping[Item, str] = {
+    "read": "Read from the file",
+    "rejected": "Less: rejected as invalid",
+    "kept": "Kept",
+    "recoveries": "Less: recoveries",
+    "index": "Plus: adjustment by the index",
+    "merged": "Less: postings added to their event",
+    "outside-window": "Less: outside the observation window",
+    "below-threshold": "Less: below the threshold",
+    "external": "Less: external, for the severity alone",
+    "below-common-threshold": "Less: below the highest of the firm's thresholds",
+    "used": "Used",
+    "zero": "Of which zero, and not fitted",
+    "repeated": "Of which repeat an earlier date and amount",
+}
 
 # Wide enough for any sum of amounts that the importer accepts; rounding would be an error.
-_EXACT = Context(prec=200, traps=[Inexact])
+EXACT = Context(prec=200, traps=[Inexact])
 
 
 def exact_sum(amounts: Iterable[Decimal]) -> Decimal:
-    return reduce(_EXACT.add, amounts, Decimal(0))
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user said about a file. None leaves the choice to the importer."""
-
-    amount_column: str | None = None
-    date_column: str | None = None
-    threshold: Decimal | None = None
-    window_start: date | None = None
-    window_end: date | None = None
-    form: Form | None = None
+    with localcontext(EXACT):
+        return sum(amounts, Decimal(0))
 
 
 class LossRecord(NamedTuple):
     source_line: int
-    occurred_on: date | None
+    loss_date: date | None
     amount: Decimal
+    """As it is modelled: after any recovery, adding up of postings and index."""
     status: Status
-    losses: int | None = 1
+    losses: int | None
     """How many losses the amount is the total of, if that is known."""
+    threshold: Decimal | None
+    """None where the dataset has one for all."""
+    unit: str | None
+
+
+@dataclass(frozen=True)
+class RejectedRow:
+    source_line: int
+    reason: str
+    cells: str
+    """The row as it was written, in JSON."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one part of a file was understood."""
+
+    subject: str
+    column_name: str | None
+    how: str
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One line of a reconciliation."""
+
+    item: Item
+    row_count: int
+    total: Decimal
+
+    @property
+    def label(self) -> str:
+        return RECONCILIATION[self.item]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit of measure, with its used losses."""
+
+    unit: str
+    line: str
+    """Its label in the first of the columns that define it."""
+    threshold: Decimal
+    used_count: int
+    used_total: Decimal
 
 
 @dataclass(frozen=True)
@@ -66,49 +120,54 @@ class PeriodCount:
 
 @dataclass(frozen=True)
 class DatasetFacts:
-    """How a file was read and what it held."""
+    """How a file was read and what it held. Equal facts make the same dataset version."""
 
-    source_name: str
+    source_name: str = field(compare=False)
     sha256: str
+    options: ReadOptions = field(compare=False)
     form: Form
-    amount_column: str | None
-    date_column: str | None
-    threshold: Decimal
-    window_start: date | None
-    window_end: date | None
-    date_resolution: Resolution
-    simulated: bool
-    first_date: date | None
-    last_date: date | None
     row_count: int
     total: Decimal
-    used_count: int
-    used_total: Decimal
-    below_threshold_count: int
-    below_threshold_total: Decimal
-    outside_window_count: int
-    outside_window_total: Decimal
+    """Of the rows that were kept, as they are modelled."""
+    readings: tuple[Reading, ...]
+    reconciliation: tuple[Tally, ...]
+    units: tuple[Unit, ...] = ()
+    amount_column: str | None = None
+    date_column: str | None = None
+    currency: str | None = None
+    threshold: Decimal = Decimal(0)
+    """From here up the firm's own records are complete."""
+    window_start: date | None = None
+    window_end: date | None = None
+    date_resolution: Resolution = "none"
+    simulated: bool = False
+    first_date: date | None = None
+    last_date: date | None = None
+
+    def tally(self, item: Item) -> Tally:
+        found = (row for row in self.reconciliation if row.item == item)
+        return next(found, Tally(item, 0, Decimal(0)))
 
     @property
-    def options(self) -> ReadOptions:
-        return ReadOptions(
-            self.amount_column,
-            self.date_column,
-            self.threshold,
-            self.window_start,
-            self.window_end,
-            self.form,
-        )
+    def used_count(self) -> int:
+        return self.tally("used").row_count
+
+    @property
+    def used_total(self) -> Decimal:
+        return self.tally("used").total
 
 
 @dataclass(frozen=True)
 class LossData:
     facts: DatasetFacts
-    records: tuple[LossRecord, ...]
-    counts: tuple[PeriodCount, ...]
+    records: tuple[LossRecord, ...] = ()
+    counts: tuple[PeriodCount, ...] = ()
     moments: tuple[GivenMoment, ...] = ()
+    rejected: tuple[RejectedRow, ...] = ()
+    details: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """Further columns of `records`, which are stored and which no model reads."""
 
-    @property
+    @cached_property
     def used(self) -> list[LossRecord]:
         return [record for record in self.records if record.status == "used"]
 
@@ -136,7 +195,8 @@ class AuditEvent:
     dataset_id: int | None
     run_id: int | None
     summary: str
-    content_digest: str | None
+    contents: str
+    """The rows and the digest of each table that the event wrote to."""
     previous_hash: str
     hash: str
 

@@ -57,6 +57,9 @@ class Spec(BaseModel):
         description=f"a list of 1 to 40 severities: {SEVERITY_CHOICES}",
     )
     severity_threshold: float | None = Field(default=None, ge=0, description="zero or more")
+    external_losses: Literal["severity", "ignore"] = Field(
+        default="severity", description="severity or ignore"
+    )
     frequency: str = Field(default="auto", description=f"one of auto, {', '.join(FREQUENCIES)}")
     frequency_period: Literal["auto", "month", "quarter", "year"] = Field(
         default="auto", description="auto, month, quarter or year"
@@ -145,15 +148,25 @@ class Spec(BaseModel):
         if key in Spec.model_fields:
             allowed = Spec.model_fields[key].description
             raise InputError(f"{key} cannot be {given[key]!r}. It must be {allowed}.")
+        if key in ("amount", "date", "unit", "threshold", "from", "to", "basis", "date_basis"):
+            raise InputError(f"{key} is about the file. Put it below the line [data].")
         near = get_close_matches(key, Spec.model_fields, n=1)
         hint = f"Did you mean {near[0]!r}?" if near else f"Use: {', '.join(Spec.model_fields)}."
         raise InputError(f"The specification has no setting {key!r}. {hint}")
 
 
-def parse_spec(content: bytes, source: str) -> Spec:
+def parse_toml(content: bytes, source: str) -> dict[str, Any]:
     try:
-        return Spec().changed(tomllib.loads(content.decode("utf-8-sig")))
+        return tomllib.loads(content.decode("utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{source} is not valid TOML in UTF-8: {error}.") from None
+
+
+def parse_spec(content: bytes, source: str) -> Spec:
+    """The section [data] is about reading the file, and is stored with the dataset."""
+    settings = parse_toml(content, source)
+    settings.pop("data", None)
+    try:
+        return Spec().changed(settings)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

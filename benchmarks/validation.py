@@ -12,7 +12,7 @@ from scipy import signal, stats
 from threadpoolctl import threadpool_limits
 
 from auditapp.ingest.losses import read_losses
-from auditapp.records import ReadOptions
+from auditapp.read_options import ReadOptions
 from auditapp.spec import Spec
 from auditapp.workflows.analyses import prepare
 from auditapp.workflows.validation.verdicts import with_verdicts

@@ -15,6 +15,18 @@ def required(name: str, kind: object) -> sa.Column:
     return sa.Column(name, kind, nullable=False, autoincrement=False)
 
 
+def create_of_dataset(table: str, key: str, *items: sa.schema.SchemaItem) -> None:
+    op.create_table(
+        table,
+        required("dataset_id", sa.Integer),
+        required(key, sa.Integer),
+        *items,
+        sa.PrimaryKeyConstraint("dataset_id", key, name=f"pk_{table}"),
+        sa.ForeignKeyConstraint(["dataset_id"], ["datasets.id"], name=f"fk_{table}_dataset_id"),
+        sqlite_with_rowid=False,
+    )
+
+
 def create_results(table: str, *items: sa.schema.SchemaItem) -> None:
     op.create_table(
         table,
@@ -50,9 +62,11 @@ def upgrade() -> None:
         required("actor", sa.Text),
         required("source_name", sa.Text),
         required("sha256", sa.Text),
+        required("options", sa.Text),
         required("form", sa.Text),
         sa.Column("amount_column", sa.Text),
         sa.Column("date_column", sa.Text),
+        sa.Column("currency", sa.Text),
         required("date_resolution", sa.Text),
         required("threshold", EXACT),
         sa.Column("window_start", sa.Date),
@@ -61,55 +75,76 @@ def upgrade() -> None:
         sa.Column("first_date", sa.Date),
         sa.Column("last_date", sa.Date),
         required("row_count", sa.Integer),
-        required("used_count", sa.Integer),
-        required("below_threshold_count", sa.Integer),
-        required("outside_window_count", sa.Integer),
         required("total", EXACT),
-        required("used_total", EXACT),
-        required("below_threshold_total", EXACT),
-        required("outside_window_total", EXACT),
         sa.PrimaryKeyConstraint("id", name="pk_datasets"),
         sa.ForeignKeyConstraint(["sha256"], ["source_files.sha256"], name="fk_datasets_sha256"),
         sa.UniqueConstraint("name", "version", name="uq_datasets_name_version"),
     )
-    op.create_table(
+    create_of_dataset(
+        "dataset_readings",
+        "position",
+        required("subject", sa.Text),
+        sa.Column("column_name", sa.Text),
+        required("how", sa.Text),
+    )
+    create_of_dataset(
+        "reconciliations",
+        "position",
+        required("item", sa.Text),
+        required("row_count", sa.Integer),
+        required("total", EXACT),
+    )
+    create_of_dataset(
+        "dataset_units",
+        "position",
+        required("unit", sa.Text),
+        required("line", sa.Text),
+        required("threshold", EXACT),
+        required("used_count", sa.Integer),
+        required("used_total", EXACT),
+    )
+    create_of_dataset(
         "loss_records",
-        required("dataset_id", sa.Integer),
-        required("source_line", sa.Integer),
-        sa.Column("occurred_on", sa.Date),
+        "source_line",
+        sa.Column("loss_date", sa.Date),
         required("amount", EXACT),
         required("amount_float", sa.Double),
         required("status", sa.Text),
         sa.Column("losses", sa.Integer),
-        sa.PrimaryKeyConstraint("dataset_id", "source_line", name="pk_loss_records"),
-        sa.ForeignKeyConstraint(["dataset_id"], ["datasets.id"], name="fk_loss_records_dataset_id"),
+        sa.Column("threshold", EXACT),
+        sa.Column("unit", sa.Text),
+        sa.Column("repeats_line", sa.Integer),
+        sa.Column("stated_amount", EXACT),
+        sa.Column("recovery", EXACT),
+        sa.Column("occurred_on", sa.Date),
+        sa.Column("discovered_on", sa.Date),
+        sa.Column("accounted_on", sa.Date),
+        sa.Column("event_id", sa.Text),
+        sa.Column("business_line", sa.Text),
+        sa.Column("event_type", sa.Text),
+        sa.Column("source", sa.Text),
+        sa.Column("description", sa.Text),
+        sa.Column("other_columns", sa.Text),
     )
-    op.create_table(
+    create_of_dataset(
+        "rejected_rows", "source_line", required("reason", sa.Text), required("cells", sa.Text)
+    )
+    create_of_dataset(
         "given_moments",
-        required("dataset_id", sa.Integer),
-        required("source_line", sa.Integer),
+        "source_line",
         required("alpha", sa.Double),
         required("value", sa.Double),
         sa.Column("lower", sa.Double),
         sa.Column("upper", sa.Double),
-        sa.PrimaryKeyConstraint("dataset_id", "source_line", name="pk_given_moments"),
-        sa.ForeignKeyConstraint(
-            ["dataset_id"], ["datasets.id"], name="fk_given_moments_dataset_id"
-        ),
     )
-    op.create_table(
+    create_of_dataset(
         "frequency_counts",
-        required("dataset_id", sa.Integer),
-        required("position", sa.Integer),
+        "position",
         sa.Column("first_day", sa.Date),
         required("period", sa.Text),
         sa.Column("count", sa.Integer),
         required("periods", sa.Integer),
         required("total", EXACT),
-        sa.PrimaryKeyConstraint("dataset_id", "position", name="pk_frequency_counts"),
-        sa.ForeignKeyConstraint(
-            ["dataset_id"], ["datasets.id"], name="fk_frequency_counts_dataset_id"
-        ),
     )
     op.create_table(
         "runs",
@@ -334,7 +369,7 @@ def upgrade() -> None:
         sa.Column("dataset_id", sa.Integer),
         sa.Column("run_id", sa.Integer),
         required("summary", sa.Text),
-        sa.Column("content_digest", sa.Text),
+        required("contents", sa.Text),
         required("previous_hash", sa.Text),
         required("hash", sa.Text),
         sa.PrimaryKeyConstraint("sequence", name="pk_audit_events"),

@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, optimize
 
 from auditapp.ingest.losses import read_losses
-from auditapp.records import ReadOptions
+from auditapp.read_options import ReadOptions
 
 
 def unavailable(reason):

@@ -9,6 +9,7 @@ import typer
 from auditapp.cli import options
 from auditapp.cli.conclusion import conclude, prepare
 from auditapp.cli.output import progress_bar
+from auditapp.cli.reading import Reading, with_reading
 
 if TYPE_CHECKING:
     from auditapp.results import Kind
@@ -19,8 +20,11 @@ app.add_typer(fit, name="fit")
 
 
 @app.command()
+@with_reading(listed=False)
 def reconstruct(
     losses: options.Losses,
+    *,
+    reading: Reading,
     method: options.Method = None,
     moments: options.Moments = None,
     moment_confidence: options.MomentConfidence = None,
@@ -44,6 +48,7 @@ def reconstruct(
     _analyse(
         "reconstruction",
         losses,
+        reading,
         {**settings, **intervals, "seed": seed},
         config,
         name,
@@ -55,8 +60,11 @@ def reconstruct(
 
 
 @app.command()
+@with_reading(listed=False)
 def decompound(
     losses: options.Losses,
+    *,
+    reading: Reading,
     route: Annotated[
         str | None, typer.Option(metavar="ROUTE", help="auto (default), likelihood or inversion.")
     ] = None,
@@ -81,6 +89,7 @@ def decompound(
     _analyse(
         "decompounding",
         losses,
+        reading,
         {**settings, "period": period},
         config,
         name,
@@ -92,8 +101,11 @@ def decompound(
 
 
 @app.command()
+@with_reading(listed=False)
 def disentangle(
     losses: options.Losses,
+    *,
+    reading: Reading,
     family: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="auto (default), poisson, negbin or binomial."),
@@ -115,12 +127,15 @@ def disentangle(
     Example: auditapp disentangle counts.csv --family poisson
     """
     settings = {"frequency": family, "groups": groups, "frequency_period": period, "seed": seed}
-    _analyse("disentangling", losses, settings, config, name, report, fail_on, db, as_json)
+    _analyse("disentangling", losses, reading, settings, config, name, report, fail_on, db, as_json)
 
 
 @app.command()
+@with_reading(listed=False)
 def study(
     losses: options.Losses,
+    *,
+    reading: Reading,
     size: Annotated[
         list[int] | None,
         typer.Option(metavar="N", help="Periods; repeatable. Default: 10 to 1000."),
@@ -146,12 +161,17 @@ def study(
     """
     settings = {"method": method, "moments": moments, "period": period, "levels": level}
     design = {"sizes": size, "subsamples": subsamples, "seed": seed}
-    _analyse("study", losses, {**settings, **design}, config, name, report, fail_on, db, as_json)
+    _analyse(
+        "study", losses, reading, {**settings, **design}, config, name, report, fail_on, db, as_json
+    )
 
 
 @fit.command()
+@with_reading(listed=False)
 def frequency(
     losses: options.Losses,
+    *,
+    reading: Reading,
     family: options.Family = None,
     period: options.PeriodName = None,
     frequency_basis: options.FrequencyBasis = None,
@@ -173,12 +193,26 @@ def frequency(
     basis = frequency_basis or (None if recent_years is None else "recent")
     settings = {"frequency": family, "frequency_period": period, "levels": level}
     years = {"frequency_basis": basis, "recent_years": recent_years}
-    _analyse("frequency", losses, {**settings, **years}, config, name, report, fail_on, db, as_json)
+    _analyse(
+        "frequency",
+        losses,
+        reading,
+        {**settings, **years},
+        config,
+        name,
+        report,
+        fail_on,
+        db,
+        as_json,
+    )
 
 
 @fit.command()
+@with_reading(listed=False)
 def severity(
     losses: options.Losses,
+    *,
+    reading: Reading,
     family: options.Family = None,
     threshold: Annotated[
         float | None, typer.Option(metavar="X", help="Fit losses from X up. The dataset is kept.")
@@ -203,6 +237,7 @@ def severity(
     _analyse(
         "severity",
         losses,
+        reading,
         {**settings, "levels": level, "seed": seed},
         config,
         name,
@@ -216,6 +251,7 @@ def severity(
 def _analyse(
     kind: "Kind",
     losses: str,
+    reading: Reading,
     settings: Mapping[str, Any],
     config: Path | None,
     name: str | None,
@@ -224,13 +260,13 @@ def _analyse(
     db: str | None,
     as_json: bool,
 ) -> None:
-    from auditapp.records import ReadOptions
     from auditapp.workflows import new_run, sources
     from auditapp.workflows.parallel import Workers
+    from auditapp.workflows.reading import read_options
 
     database = prepare(db, report)
     spec = new_run.load_spec(config, settings)
     with progress_bar() as progress:
-        source = sources.from_file_or_dataset(database, losses, name, ReadOptions())
+        source = sources.from_file_or_dataset(database, losses, name, read_options(reading, config))
         stored = new_run.run_on_losses(database, kind, source, spec, name, Workers(progress))
-    conclude(database, stored, report, as_json, fail_on)
+    conclude(database, stored, report, as_json, fail_on, source)

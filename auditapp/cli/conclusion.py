@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from auditapp.results import StoredRun
     from auditapp.store.database import Database
     from auditapp.workflows.report import IssuedReport
+    from auditapp.workflows.sources import Source
 
 
 def prepare(db: str | None, report_path: Path | None) -> "Database":
@@ -37,7 +38,13 @@ def conclude(
     path: Path | None,
     as_json: bool,
     fail_on: str | None = None,
+    source: "Source | None" = None,
 ) -> None:
+    """A `source` that was just read from a file has its reconciliation shown first."""
+    if source and source.newly_read and not as_json:
+        from auditapp.cli.dataset_summaries import print_reconciliation
+
+        print_reconciliation(source.data.facts, source.data.rejected)
     _present(database, stored, path, as_json)
     if fail_on is None:
         return

@@ -9,45 +9,61 @@ import typer
 
 from auditapp.cli import options
 from auditapp.cli.output import print_json, progress_bar, say
+from auditapp.cli.reading import Reading, with_reading
+from auditapp.memory import no_collections
 from auditapp.wording import counted
 
 app = typer.Typer()
 
 
 @app.command("import")
+@with_reading(listed=True)
 def import_file(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV file with a row per loss.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls or ods.")],
+    *,
     name: options.Name = None,
-    amount: options.Amount = None,
-    date: options.Date = None,
-    threshold: options.Threshold = None,
-    start: options.From = None,
-    end: options.To = None,
-    form: options.Form = None,
+    reading: Reading,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A specification, for its [data].")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the reconciliation, and write nothing.")
+    ] = False,
     db: options.Db = None,
     as_json: options.Json = False,
 ) -> None:
     """Store a file of losses as a dataset version.
 
-    Example: auditapp import losses.csv --name bank --amount "Net loss" --threshold 10000
+    Example: auditapp import losses.xlsx --name bank --amount "Gross loss" --threshold 10000
     """
-    from auditapp.cli.documents import dataset_document
-    from auditapp.cli.summaries import print_dataset, print_reading
+    from auditapp.cli.dataset_summaries import print_dataset, print_reconciliation
+    from auditapp.cli.documents import dataset_document, unstored_document
     from auditapp.workflows import sources
+    from auditapp.workflows.reading import read_options
 
     database = options.database(db)
-    reading = sources.read_options(amount, date, threshold, start, end, form)
-    with progress_bar() as progress:
-        progress("Importing")
-        dataset, is_new = sources.from_file(file, name, reading).store(database)
+    with progress_bar() as progress, no_collections():
+        progress("Reading")
+        source = sources.from_file(file, name, read_options(reading, config))
+        progress("Storing")
+        dataset, is_new = (None, False) if dry_run else source.store(database)
+    facts, rejected = dataset.facts if dataset else source.data.facts, source.data.rejected
     if as_json:
-        print_json({"dataset": dataset_document(dataset)})
+        found = (
+            dataset_document(dataset) if dataset else unstored_document(source.dataset_name, facts)
+        )
+        print_json({"dataset": found | {"rejected": list(map(asdict, rejected))}})
         return
-    print_dataset(dataset)
-    print_reading(dataset)
+    print_dataset(dataset.reference if dataset else source.dataset_name, facts)
+    print_reconciliation(facts, rejected)
+    if dataset is None:
+        say("A dry run: nothing was written.")
+        return
     if not is_new:
         say("This version was already stored; nothing was written.")
-    step = {"counts": "fit frequency", "moments": "reconstruct"}.get(dataset.facts.form, "run")
+    step = {"counts": "fit frequency", "moments": "reconstruct"}.get(facts.form, "run")
+    if facts.form == "losses" and not facts.date_column:
+        step = "fit severity"
     say(f"Next: auditapp {step} {shlex.quote(dataset.reference)}{options.db_suffix(database)}")
 
 

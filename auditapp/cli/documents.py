@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from auditapp.records import DatasetVersion
+from auditapp.records import DatasetFacts, DatasetVersion
 from auditapp.results import (
     ModelFit,
     RiskMeasure,
@@ -21,10 +21,15 @@ def _pick(row: object, keys: str) -> Document:
 
 
 def dataset_document(dataset: DatasetVersion) -> Document:
-    facts = dataset.facts
+    return unstored_document(dataset.name, dataset.facts) | _pick(
+        dataset, "version actor imported_at"
+    )
+
+
+def unstored_document(name: str, facts: DatasetFacts) -> Document:
     return {
-        "name": dataset.name,
-        "version": dataset.version,
+        "name": name,
+        "version": None,
         "rows": facts.row_count,
         "total": facts.total,
         "first": facts.first_date,
@@ -34,9 +39,23 @@ def dataset_document(dataset: DatasetVersion) -> Document:
         "to": facts.window_end,
         "used_rows": facts.used_count,
         "used_total": facts.used_total,
+        "rejected_rows": facts.tally("rejected").row_count,
         "source": facts.source_name,
-        **_pick(facts, "sha256 form amount_column date_column date_resolution simulated"),
-        **_pick(dataset, "actor imported_at"),
+        **_pick(facts, "sha256 form amount_column date_column date_resolution currency simulated"),
+        "reconciliation": [
+            {"item": row.item, "rows": row.row_count, "total": row.total}
+            for row in facts.reconciliation
+        ],
+        "readings": [
+            {"subject": row.subject, "column": row.column_name, "how": row.how}
+            for row in facts.readings
+        ],
+        "units": [
+            {**_pick(row, "unit line threshold used_total"), "used_rows": row.used_count}
+            for row in facts.units
+        ],
+        "actor": None,
+        "imported_at": None,
     }
 
 

@@ -1,6 +1,6 @@
 """Commands that show what is stored, and that look after the schema."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Annotated
 
 import typer
@@ -39,23 +39,54 @@ def show_dataset(
     as_csv: options.Csv = False,
 ) -> None:
     """One version, with its count and total for each period."""
+    from auditapp.cli.dataset_summaries import print_dataset, print_reconciliation
     from auditapp.cli.documents import dataset_document
-    from auditapp.cli.summaries import print_dataset, print_reading
-    from auditapp.workflows.lookup import dataset_with_counts
+    from auditapp.workflows.lookup import dataset_in_full
 
     refuse_both(as_json, as_csv)
-    dataset, counts = dataset_with_counts(options.database(db), reference)
+    dataset, counts, rejected = dataset_in_full(options.database(db), reference)
     rows = [{"period": row.period, "count": row.count, "total": row.total} for row in counts]
     if dataset.facts.form == "counts":
         rows = [{"count": row.count, "periods": row.periods} for row in counts]
     if as_json:
-        print_json({"dataset": dataset_document(dataset), "periods": rows})
+        found = dataset_document(dataset) | {"rejected": list(map(asdict, rejected))}
+        print_json({"dataset": found, "periods": rows})
         return
     if not as_csv:
-        print_dataset(dataset)
-        print_reading(dataset)
+        print_dataset(dataset.reference, dataset.facts)
+        print_reconciliation(dataset.facts, rejected)
         say(f"SHA-256 {dataset.facts.sha256}\n")
     print_listing("periods", rows, list(rows[0] if rows else []), as_json=False, as_csv=as_csv)
+
+
+@datasets.command("diff")
+def diff_datasets(
+    old: Annotated[str, typer.Argument(metavar="OLD", help="NAME@1. Alone: the new version.")],
+    new: Annotated[str | None, typer.Argument(metavar="[NEW]", help="NAME@2.")] = None,
+    db: options.Db = None,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
+) -> None:
+    """What was added, removed or restated between two versions.
+
+    Example: auditapp datasets diff bank@1 bank@2
+    """
+    from auditapp.cli.dataset_summaries import print_diff
+    from auditapp.cli.documents import dataset_document
+    from auditapp.workflows import dataset_diff
+
+    refuse_both(as_json, as_csv)
+    diff = dataset_diff.diff_datasets(options.database(db), old, new)
+    rows = [vars(change) for change in diff.changes]
+    if as_json:
+        versions = {"old": dataset_document(diff.old), "new": dataset_document(diff.new)}
+        steps = {one.step: {"rows": one.rows, "total": one.total} for one in diff.bridge[1:-1]}
+        details = {"readings": list(map(vars, diff.readings)), "changes": rows}
+        print_json({**versions, "matched_by": diff.matched_by, **steps, **details})
+    elif as_csv:
+        print_csv(rows, [field.name for field in fields(dataset_diff.Change)])
+    else:
+        print_diff(diff)
 
 
 @runs.command("list")
@@ -118,7 +149,7 @@ def show_log(
     refuse_both(as_json, as_csv)
     rows = [asdict(event) for event in audit_log(options.database(db))]
     columns = ["sequence", "occurred_at", "actor", "action", "run_id", "summary"]
-    more = ["dataset_id", "content_digest", "previous_hash", "hash"]
+    more = ["dataset_id", "contents", "previous_hash", "hash"]
     print_listing("events", rows, columns, as_json=as_json, as_csv=as_csv, only_in_csv=more)
 
 

@@ -58,21 +58,14 @@ Json = Annotated[bool, typer.Option("--json", callback=_or_shared_json, help=JSO
 Csv = Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")]
 
 Losses = Annotated[
-    str, typer.Argument(metavar="FILE|DATASET", help="A CSV file, or a dataset: NAME or NAME@2.")
+    str,
+    typer.Argument(
+        metavar="FILE|DATASET", help="A CSV file or workbook, or a dataset: NAME or NAME@2."
+    ),
 ]
 RunNumber = Annotated[int, typer.Argument(metavar="RUN", help="The run's number.")]
 
 Name = Annotated[str | None, _text("--name", "NAME", "Default: the file's or dataset's name.")]
-Amount = Annotated[str | None, _text("--amount", "COL", "The column of loss amounts.")]
-Date = Annotated[str | None, _text("--date", "COL", "The column of dates.")]
-Threshold = Annotated[
-    str | None, _text("--threshold", "X", "Losses are recorded from X up; smaller ones are unused.")
-]
-Form = Annotated[
-    str | None, _text("--form", "FORM", "What the rows are: losses, totals, counts or moments.")
-]
-From = Annotated[str | None, _text("--from", "DATE", "First day of observation: 2015-01-01.")]
-To = Annotated[str | None, _text("--to", "DATE", "Last day of observation: 2024-12-31.")]
 
 Config = Annotated[Path | None, _text("--config", "FILE", "A specification in TOML.")]
 Method = Annotated[

@@ -9,6 +9,7 @@ import typer
 from auditapp.cli import options
 from auditapp.cli.conclusion import conclude, issue, prepare
 from auditapp.cli.output import print_json, progress_bar, say
+from auditapp.cli.reading import Reading, with_reading
 from auditapp.errors import InputError
 
 app = typer.Typer()
@@ -39,16 +40,13 @@ def demo(
 
 
 @app.command()
+@with_reading(listed=True)
 def run(
     losses: options.Losses,
+    *,
     report: options.Report = None,
     name: options.Name = None,
-    amount: options.Amount = None,
-    date: options.Date = None,
-    threshold: options.Threshold = None,
-    start: options.From = None,
-    end: options.To = None,
-    form: options.Form = None,
+    reading: Reading,
     config: options.Config = None,
     champion: Annotated[
         str | None,
@@ -77,6 +75,7 @@ def run(
     """
     from auditapp.workflows import new_run, sources
     from auditapp.workflows.parallel import Workers
+    from auditapp.workflows.reading import read_options
 
     database = prepare(db, report)
     settings = {"period": period, "moments": moments, "levels": level, "replicates": replicates}
@@ -84,14 +83,13 @@ def run(
     checks = {"interval": interval, "split": split, "seed": seed}
     checks |= {"validation": "none" if no_validation else None}
     spec = new_run.load_spec(config, {**settings, **models, **checks})
-    reading = sources.read_options(amount, date, threshold, start, end, form)
     with progress_bar() as progress:
         progress("Reading")
-        source = sources.from_file_or_dataset(database, losses, name, reading)
+        source = sources.from_file_or_dataset(database, losses, name, read_options(reading, config))
         stored = new_run.run_on_losses(
             database, "capital", source, spec, name, Workers(progress, jobs)
         )
-    conclude(database, stored, report, as_json, fail_on)
+    conclude(database, stored, report, as_json, fail_on, source)
 
 
 @app.command()

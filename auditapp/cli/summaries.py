@@ -1,12 +1,10 @@
 """Runs and datasets in a few lines, for a person at a terminal."""
 
+from auditapp.cli.dataset_summaries import print_dataset
 from auditapp.cli.output import print_table, say, wrapped
-from auditapp.records import DatasetVersion
 from auditapp.results import RunResults, StoredRun
 from auditapp.wording import (
-    counted,
     coverage,
-    exact,
     figure,
     interval,
     measure_name,
@@ -17,38 +15,11 @@ from auditapp.wording import (
 _MOST_TESTS_SHOWN = 30
 
 
-def print_dataset(dataset: DatasetVersion) -> None:
-    facts = dataset.facts
-    label = " (SIMULATED)" if facts.simulated else ""
-    span = f"{facts.first_date} to {facts.last_date}"
-    if facts.date_resolution == "none":
-        span = f"undated {facts.form}"
-    elif facts.date_resolution != "day":
-        span += f", {'totals' if facts.form == 'totals' else 'dated'} by {facts.date_resolution}"
-    say(
-        f"Dataset {dataset.reference}{label}: {counted(facts.row_count, 'row')}, "
-        f"total {exact(facts.total)}, {span}"
-    )
-
-
-def print_reading(dataset: DatasetVersion) -> None:
-    facts = dataset.facts
-    columns = {"amounts": facts.amount_column, "dates": facts.date_column}
-    read = "".join(f"{role} from {name!r}, " for role, name in columns.items() if name)
-    say(f"Read from {facts.source_name} as {facts.form}: {read}threshold {exact(facts.threshold)}")
-    for reason, count, total in (
-        ("below the threshold", facts.below_threshold_count, facts.below_threshold_total),
-        ("outside the window", facts.outside_window_count, facts.outside_window_total),
-    ):
-        if count:
-            say(f"Stored but unused, as {reason}: {counted(count, 'row')}, total {exact(total)}")
-
-
 def print_run(run: StoredRun) -> None:
     header = run.header
     parent = f", following run {header.parent_id}" if header.parent_id else ""
     say(f"Run {header.id}: {header.kind} run {header.name}, version {header.version}{parent}")
-    print_dataset(header.dataset)
+    print_dataset(header.dataset.reference, header.dataset.facts)
     if header.test_dataset:
         say(f"Tested against dataset {header.test_dataset.reference}")
     if header.status != "completed":

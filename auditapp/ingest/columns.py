@@ -1,52 +1,193 @@
-"""Finds the amount and date columns in a header."""
+"""Decides which column holds what, and asks where two could."""
 
 import re
+from dataclasses import dataclass
+from itertools import islice
+from typing import get_args
 
 from auditapp.errors import InputError
+from auditapp.ingest import names
+from auditapp.ingest.cells import listed
+from auditapp.ingest.dates import is_date
+from auditapp.ingest.names import amount_name, plain_name
+from auditapp.ingest.numbers import is_number
+from auditapp.ingest.table import Table
+from auditapp.read_options import FIELDS, DateBasis, Field, ReadOptions
 
-TOTAL_NAMES = {"total", "totals", "total loss", "total losses", "total amount", "sum", "aggregate"}
-COUNT_NAMES = {"count", "counts", "number of losses", "number of claims", "frequency", "n"}
-
-_USUAL_NAMES = {
-    "amount": {"amount", "loss", "loss amount", "gross loss", "claim", "claim amount", "size"},
-    "date": {"date", "loss date", "event date", "occurrence date", "date of occurrence"},
-}
-# Used only where no column has one of the usual names.
-_FALLBACK_NAMES = {"amount": TOTAL_NAMES, "date": {"period", "year", "month", "quarter"}}
-_MOST_LISTED = 40
-
-
-def plain_name(name: str) -> str:
-    return re.sub(r"[\s_]+", " ", name).strip().casefold()
+DATE_BASES: tuple[DateBasis, ...] = get_args(DateBasis)
+_SAMPLE = 200
+_PARTS_OF_A_DATE = (["year", "month", "day"], ["year", "month"], ["year", "quarter"])
 
 
-def columns_named(header: list[str], names: set[str]) -> list[int]:
-    return [index for index, name in enumerate(header) if plain_name(name) in names]
+@dataclass(frozen=True)
+class Columns:
+    amount: int
+    dates: tuple[int, ...]
+    """One column; none; or several that hold a year, a month and so on."""
+    date_basis: DateBasis
+    fields: dict[Field, int]
+    units: tuple[int, ...]
+    of_totals: bool
+    """Whether the header, or a bare column, suggests period totals."""
 
 
-def has_dates(header: list[str]) -> bool:
-    return bool(columns_named(header, _USUAL_NAMES["date"] | _FALLBACK_NAMES["date"]))
-
-
-def find_column(header: list[str], role: str, wanted: str | None, source: str) -> int:
-    """The index of the column named `wanted`, or else of the one usual name for `role`."""
-    if wanted is None:
-        found = columns_named(header, _USUAL_NAMES[role]) or columns_named(
-            header, _FALLBACK_NAMES[role]
+def find_columns(table: Table, options: ReadOptions) -> Columns:
+    fields = _fields(table, options)
+    stated = {at for field, at in fields.items() if field in options.columns}
+    taken = set(fields.values())
+    if options.date_column and not any(table.names):
+        taken.add(named(table, options.date_column, "--date"))
+    amount = _amount(table, options, taken)
+    name = amount_name(table.names[amount])
+    bare = len(table.filled_columns) == 1 and names.as_amount(name) != names.USUAL
+    of_totals = name in names.TOTALS or bare
+    fields = {field: at for field, at in fields.items() if at != amount}
+    dates, basis = _dates(table, options, fields, amount)
+    if amount in dates or amount in stated:
+        raise InputError("The amount and another field cannot be one column. Check the options.")
+    if not dates and not (of_totals or options.form):
+        raise InputError(
+            f"{table.source} has no column with a usual name for the date. Its columns are "
+            f"{_all(table)}. Name the date column with --date; or, if there is none, say what the "
+            "rows are with --form totals or --form losses."
         )
-    else:
-        exact = [index for index, name in enumerate(header) if name == wanted]
-        found = exact or columns_named(header, {plain_name(wanted)})
-    if len(found) == 1:
-        return found[0]
-    if found:
-        rivals = " and ".join(repr(header[index]) for index in found)
-        alike = len({header[index] for index in found}) == 1
-        remedy = "Give them different names" if alike else f"Choose with --{role}"
-        raise InputError(f"{source}: the {role} could be in columns {rivals}. {remedy}.")
-    missing = f"{role} column under a usual name" if wanted is None else f"column {wanted!r}"
-    listed = ", ".join(repr(name[:60]) for name in header[:_MOST_LISTED])
-    raise InputError(
-        f"{source} has no {missing}. Its first line, which must be the header, has: {listed}. "
-        f"Name the {role} column with --{role}."
+    if (
+        not (of_totals or options.form == "totals" or "count" in options.columns)
+        or options.form == "losses"
+    ):
+        fields.pop("count", None)
+    units = tuple(dict.fromkeys(named(table, name, "--unit") for name in options.unit_columns))
+    if amount in units:
+        raise InputError("The amount cannot define the units. Check --unit and --amount.")
+    others = {field: at for field, at in fields.items() if field != basis and at not in dates}
+    return Columns(amount, dates, basis, others, units, of_totals)
+
+
+def named(table: Table, wanted: str, option: str) -> int:
+    """The column of that name, in any case or spacing; or `column 3`, or 3, for the third."""
+    places = range(len(table.names))
+    found = (
+        [at for at in places if wanted in (table.name(at), table.names[at]) and wanted]
+        or [at for at in places if plain_name(table.names[at]) == plain_name(wanted) != ""]
+        or [at for at in places if plain_name(wanted) in (f"column {at + 1}", str(at + 1))]
     )
+    if len(found) > 1:
+        raise _choose(table, found, f"be meant by {wanted!r}", option)
+    if not found:
+        raise InputError(
+            f"{table.source} has no column {wanted!r}. Its columns are {_all(table)}. "
+            f"Check {option}."
+        )
+    return found[0]
+
+
+def _all(table: Table) -> str:
+    shown = (at for at, name in enumerate(table.names) if name or any(table.columns[at]))
+    return listed([table.name(at) for at in shown])
+
+
+def _choose(table: Table, found: list[int], what: str, option: str) -> InputError:
+    shown = listed([table.name(at) for at in found])
+    return InputError(f"{table.source}: each of {shown} could {what}. Choose one with {option}.")
+
+
+def _sample(table: Table, at: int) -> list[str]:
+    return list(islice(filter(None, table.columns[at]), _SAMPLE))
+
+
+def _fields(table: Table, options: ReadOptions) -> dict[Field, int]:
+    """A field that two columns could be is left unread, unless a figure would depend on it."""
+    vital = {"threshold", "currency", "source", "count"}
+    vital |= {"recovery"} if options.basis == "net" else set()
+    vital |= {"event_id"} if options.sum_events else set()
+    fields: dict[Field, int] = {}
+    for field in FIELDS:
+        found = [at for at, name in enumerate(table.names) if names.field_of(name) == field]
+        found = [at for at in found if any(table.columns[at])]
+        if field == "source":  # often a system's name, and not internal or external
+            found = [at for at in found if _names_external(table.columns[at])]
+        if field in options.columns:
+            wanted = options.columns[field]
+            found = [named(table, wanted, f"--column {field}")] if wanted else []
+        if len(found) > 1 and field in vital:
+            raise _choose(
+                table, found, f"be the {field.replace('_', ' ')}", f"--column {field}=COL"
+            )
+        if len(found) == 1:
+            fields[field] = found[0]
+    return fields
+
+
+def _names_external(cells: list[str]) -> bool:
+    labels = {cell.casefold() for cell in set(cells)}
+    return any(re.match(r"(in|ex)t(ern(al|e|o)?)?\b", label) for label in labels) or labels == {
+        "i",
+        "e",
+    }
+
+
+def _amount(table: Table, options: ReadOptions, taken: set[int]) -> int:
+    if options.amount_column is not None:
+        return named(table, options.amount_column, "--amount")
+    filled = [at for at in table.filled_columns if at not in taken]
+    merits = {at: names.as_amount(name) for at, name in enumerate(table.names) if at not in taken}
+    numeric = [at for at in filled if any(map(is_number, _sample(table, at)))]
+    plausible = [at for at in numeric if merits[at]] or [at for at in merits if merits[at]]
+    found = [at for at in plausible if merits[at] == max(map(merits.__getitem__, plausible))]
+    if options.basis:
+        found = [
+            at for at in found if options.basis in plain_name(table.names[at]).split()
+        ] or found
+    # Beside a total, "claims" or "losses" is as likely to be their number.
+    totals = [at for at in plausible if amount_name(table.names[at]) in names.TOTALS]
+    if len(found) == 1 and plain_name(table.names[found[0]]) in ("claims", "losses"):
+        found += totals
+    if not found and len(table.filled_columns) == 1:
+        found = filled
+    if not found and not any(table.names):
+        found = [at for at in numeric if not all(map(is_date, _sample(table, at)[:-1]))]
+    if len(found) > 1:
+        raise _choose(table, found, "be the amount", "--amount")
+    if not found:
+        raise InputError(
+            f"{table.source} has no column with a usual name for the amount. Its columns are "
+            f"{_all(table)}. Name the amount column with --amount."
+        )
+    return found[0]
+
+
+def _dates(
+    table: Table, options: ReadOptions, fields: dict[Field, int], amount: int
+) -> tuple[tuple[int, ...], DateBasis]:
+    if options.date_column is not None:
+        at = named(table, options.date_column, "--date")
+        own = [basis for basis in DATE_BASES if fields.get(basis) == at]
+        return (at,), options.date_basis or (own or DATE_BASES)[0]
+    basis = options.date_basis or "occurrence"
+    if basis in options.columns and basis in fields:
+        return (fields[basis],), basis
+    places = [at for at in table.filled_columns if at != amount]
+    kinds = {at: names.date_kind(table.names[at]) for at in places}
+    merits = {at: names.as_date(table.names[at]) for at in places}
+    own_kind = (None, basis) if basis == "occurrence" else (basis,)
+    found = [at for at in places if merits[at] == names.USUAL and kinds[at] in own_kind]
+    if not found and basis != "occurrence":
+        raise InputError(
+            f"{table.source} has no column with a usual name for the {basis} date. Its columns are "
+            f"{_all(table)}. Name it with --date."
+        )
+    parts = {plain_name(table.names[at]): at for at in places}
+    for wanted in _PARTS_OF_A_DATE:
+        if not found and all(part in parts for part in wanted):
+            split = not any(map(is_date, _sample(table, parts[wanted[-1]])))
+            return tuple(parts[part] for part in wanted[0 if split else -1 :]), basis
+    if not found and options.date_basis:
+        places = [at for at in places if kinds[at] is None]
+    found = found or [at for at in places if merits[at]]
+    if not any(table.names):
+        found = [at for at in places if any(map(is_date, _sample(table, at)))]
+    if len(found) > 1:
+        found = [at for at in found if any(map(is_date, _sample(table, at)))] or found
+    if len(found) > 1:
+        raise _choose(table, found, "be the date", "--date")
+    return tuple(found), next((b for b in DATE_BASES if found and kinds[found[0]] == b), basis)

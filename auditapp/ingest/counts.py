@@ -1,14 +1,18 @@
 """Sorts losses into calendar periods."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 
 from auditapp.periods import Period
-from auditapp.records import LossRecord, PeriodCount, Resolution, exact_sum
+from auditapp.records import DatasetFacts, LossRecord, PeriodCount, Resolution, exact_sum
 
 # With fewer distinct dates than this, a regular pattern could be chance.
 _PATTERN = 10
+# A quiet start or end that is less likely than this means that the records do not cover it.
+_UNLIKELY = 0.01
+_HOLIDAYS = 3
 
 
 def true_resolution(days: set[date], written: Resolution) -> Resolution:
@@ -30,18 +34,47 @@ def count_by_period(
     losses: Iterable[LossRecord], period: Period, first: date, last: date
 ) -> tuple[PeriodCount, ...]:
     """A row for every period from `first` to `last`: an empty period is an observation too."""
-    rows: defaultdict[int, list[LossRecord]] = defaultdict(list)
-    counted = True
+    by_day: defaultdict[date | None, list[LossRecord]] = defaultdict(list)
     for loss in losses:
-        assert loss.occurred_on is not None
-        rows[period.index_of(loss.occurred_on)].append(loss)
-        counted &= loss.losses is not None
+        by_day[loss.loss_date].append(loss)
+    rows: defaultdict[int, list[LossRecord]] = defaultdict(list)
+    for day, found in by_day.items():
+        assert day is not None
+        rows[period.index_of(day)] += found
+    counted = all(found[0].losses is not None for found in by_day.values())
     return tuple(
         PeriodCount(
             period.label(i),
             period.first_day(i),
-            sum(row.losses or 0 for row in rows[i]) if counted else None,
-            exact_sum(row.amount for row in rows[i]),
+            sum([row.losses or 0 for row in rows[i]]) if counted else None,
+            exact_sum([row.amount for row in rows[i]]),
         )
         for i in range(period.index_of(first), period.index_of(last) + 1)
     )
+
+
+def window_of(facts: DatasetFacts) -> tuple[date, date]:
+    """The first and last day of observation: as stated, or else those of the losses."""
+    start, end = facts.window_start or facts.first_date, facts.window_end or facts.last_date
+    assert start
+    assert end
+    return start, end
+
+
+def is_stub(facts: DatasetFacts, period: Period, *, first: bool) -> bool:
+    """Whether the records miss part of their first period, or of their last."""
+    edge = window_of(facts)[not first]
+
+    def boundary(of: Period) -> date:
+        return of.first_day(of.index_of(edge)) if first else of.last_day(of.index_of(edge))
+
+    if facts.window_start if first else facts.window_end:
+        return edge != boundary(period)
+    if facts.date_resolution != "day":
+        return boundary(Period(facts.date_resolution)) != boundary(period)
+    quiet_days = abs((edge - boundary(period)).days) - _HOLIDAYS
+    assert facts.first_date
+    assert facts.last_date
+    own = facts.row_count - facts.tally("merged").row_count - facts.tally("external").row_count
+    daily_rate = own / ((facts.last_date - facts.first_date).days + 1)
+    return daily_rate * quiet_days > -math.log(_UNLIKELY)

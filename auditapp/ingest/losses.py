@@ -1,188 +1,259 @@
-"""Reads a file of single losses, or of totals by period."""
+"""Reads a file into a dataset. Every row is accounted for in its reconciliation."""
 
 import hashlib
-import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from itertools import compress, repeat
 
 from auditapp.errors import InputError
-from auditapp.ingest.cells import CellError, parse_amount, parse_count, parse_date
-from auditapp.ingest.columns import (
-    COUNT_NAMES,
-    TOTAL_NAMES,
-    columns_named,
-    find_column,
-    has_dates,
-)
-from auditapp.ingest.counts import count_by_period, true_resolution
+from auditapp.ingest import adjustments, statuses
+from auditapp.ingest.columns import Columns, find_columns
+from auditapp.ingest.counts import count_by_period, is_stub, true_resolution, window_of
+from auditapp.ingest.fields import Fields
+from auditapp.ingest.postings import Postings
+from auditapp.ingest.price_index import PriceIndex
 from auditapp.ingest.summaries import read_summary
-from auditapp.ingest.table import TextTable, parse_rows, read_table
+from auditapp.ingest.table import Table, read_table
+from auditapp.memory import no_collections
 from auditapp.periods import Period
+from auditapp.read_options import Form, ReadOptions
 from auditapp.records import (
+    EXACT,
     DatasetFacts,
-    Form,
     LossData,
     LossRecord,
     PeriodCount,
-    ReadOptions,
+    Reading,
+    RejectedRow,
     Resolution,
     Status,
+    Tally,
     exact_sum,
     shortest_period,
 )
 
-ORIGIN_COLUMN, SIMULATED = "origin", "simulated"
-
-_COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
-
-
-@dataclass
-class _Rows:
-    losses: list[LossRecord] = field(default_factory=list)
-    resolution: Resolution = "none"
-    simulated: bool = False
-
 
 def read_losses(content: bytes, source: str, options: ReadOptions) -> LossData:
-    """Every row becomes a record. One that is not used says why in its status."""
     start, end = options.window_start, options.window_end
     if start and end and start > end:
         raise InputError(f"--from {start} is after --to {end}. Swap them.")
-    table, sha256 = read_table(content, source), hashlib.sha256(content).hexdigest()
-    if summary := read_summary(table, source, sha256, options):
-        return summary
-    header = table.header
-    amount_column = find_column(header, "amount", options.amount_column, source)
-    of_totals = amount_column in columns_named(header, TOTAL_NAMES)
-    date_column = None
-    if options.date_column or has_dates(header) or not (of_totals or options.form):
-        date_column = find_column(header, "date", options.date_column, source)
-    if amount_column == date_column:
-        raise InputError("The amount and the date cannot be one column. Check --amount and --date.")
-    counts = columns_named(header, COUNT_NAMES) if of_totals or options.form == "totals" else []
-    count_column = counts[0] if len(counts) == 1 and options.form != "losses" else None
-    rows = _parse_rows(table, amount_column, date_column, count_column, source)
-    if table.delimiter != ",":
-        _refuse_ambiguous_points(rows, source)
+    if options.index_base and not options.index:
+        raise InputError("--index-base needs a table of price levels. Give one with --index.")
+    with no_collections():
+        table, sha256 = read_table(content, source, options), hashlib.sha256(content).hexdigest()
+        return read_summary(table, sha256, options) or _read_amounts(table, sha256, options)
 
-    days = {loss.occurred_on for loss in rows.losses if loss.occurred_on}
-    resolution = true_resolution(days, rows.resolution)
-    if rows.resolution not in ("day", "none"):
-        _refuse_cut_periods(Period(rows.resolution), start, end)
-    if not days and (start or end):
-        raise InputError(f"{source} has no dates, so --from and --to cannot apply. Leave them out.")
-    form = _form(rows, resolution, options.form, of_totals, count_column is not None, source)
-    threshold = Decimal(f"{(options.threshold or Decimal(0)).normalize():f}")
 
-    def judged(loss: LossRecord) -> LossRecord:
-        day = loss.occurred_on
-        if form == "totals" and count_column is None:
-            loss = loss._replace(losses=None)
-        if day and ((start and day < start) or (end and day > end)):
-            return loss._replace(status="outside-window")
-        below = form == "losses" and loss.amount < threshold
-        return loss._replace(status="below-threshold") if below else loss
+def _read_amounts(table: Table, sha256: str, options: ReadOptions) -> LossData:
+    columns = find_columns(table, options)
+    fields, source = Fields(table, columns, options), table.source
+    index = _index(options, fields.resolution, source)
+    rejected, reconciliation = _keep_valid_rows(table, fields, index, options)
+    postings, simulated = fields.postings, fields.simulated
+    table.columns.clear()
 
-    records = tuple(map(judged, rows.losses))
-    used = [record for record in records if record.status == "used"]
-    if not used:
+    own_days = postings.days
+    if postings.external:
+        own_days = list(compress(own_days, (not external for external in postings.external)))
+    days = {day for day in set(own_days) if day}
+    resolution = true_resolution(days, fields.resolution)
+    _check_window(fields.resolution, options, source)
+    form = _form(postings, resolution, columns, options, source)
+    threshold = _plain(options.threshold or Decimal(0))
+    reconciliation += _adjust(fields, index, threshold, options)
+    judged = statuses.judge(postings, threshold if form == "losses" else None, options)
+    highest = {}
+    if postings.thresholds and form == "losses":
+        highest = statuses.level_thresholds(postings, judged)
+        threshold = max(highest.values(), default=threshold)
+    elif postings.thresholds:
+        threshold = min(postings.thresholds)
+    if "used" not in judged:
         span = f"The losses run from {min(days)} to {max(days)}. " if days else ""
         raise InputError(
-            f"{source}: every loss is below the threshold or outside the window. {span}The largest "
-            f"is {max(record.amount for record in records):f}. Check --threshold, --from and --to."
+            f"{source}: every loss is below the threshold, outside the window or external. {span}"
+            f"The largest is {max(postings.amounts):f}. Check --threshold, --from and --to."
         )
+    by_status = list(statuses.tallies(postings.amounts, judged))
+    reconciliation += by_status
+    if form == "losses":
+        reconciliation += _among_the_used(postings, judged, dated=bool(days))
 
-    def tally(wanted: Status) -> tuple[int, Decimal]:
-        amounts = [record.amount for record in records if record.status == wanted]
-        return len(amounts), exact_sum(amounts)
-
+    counted = form == "losses" or "count" in columns.fields
+    cells = (postings.losses if counted else None, postings.thresholds, postings.units)
+    rows = zip(
+        postings.lines,
+        postings.days,
+        postings.amounts,
+        judged,
+        *(column or repeat(None) for column in cells),
+        strict=False,
+    )
+    records: tuple[LossRecord, ...] = tuple(map(tuple.__new__, repeat(LossRecord), rows))
     facts = DatasetFacts(
         source,
         sha256,
+        options,
         form,
-        header[amount_column],
-        None if date_column is None else header[date_column],
-        threshold,
-        start,
-        end,
+        len(records),
+        exact_sum(row.total for row in by_status),
+        (*table.readings, *fields.readings),
+        tuple(reconciliation),
+        statuses.units_of(records, fields.lines_of_units, highest, _plain(threshold)),
+        table.name(columns.amount),
+        " + ".join(map(table.name, columns.dates)) if days else None,
+        fields.currency,
+        _plain(threshold),
+        options.window_start,
+        options.window_end,
         resolution,
-        rows.simulated,
+        simulated,
         min(days, default=None),
         max(days, default=None),
-        len(records),
-        exact_sum(record.amount for record in records),
-        *tally("used"),
-        *tally("below-threshold"),
-        *tally("outside-window"),
     )
-    if not days:
-        numbered = enumerate(used if form == "totals" else [], 1)
-        return LossData(
-            facts,
-            records,
-            tuple(PeriodCount(str(i), None, r.losses, r.amount) for i, r in numbered),
+    facts = replace(facts, readings=(*facts.readings, *_window(facts)))
+    data = LossData(facts, records, (), (), rejected, postings.details)
+    return replace(data, counts=_period_counts(data))
+
+
+def _plain(amount: Decimal) -> Decimal:
+    return Decimal(f"{amount.normalize(EXACT):f}")
+
+
+def _index(options: ReadOptions, resolution: Resolution, source: str) -> PriceIndex | None:
+    if not options.index:
+        return None
+    index = PriceIndex(options.index, options.index_base)
+    if resolution == "none" or shortest_period(resolution).months > index.period.months:
+        raise InputError(
+            f"The index is by {index.period}, and {source} does not date its rows so finely. "
+            "Supply a coarser index, or leave out --index."
         )
-    period = shortest_period(resolution)
-    return LossData(
-        facts, records, count_by_period(used, period, start or min(days), end or max(days))
-    )
+    return index
+
+
+def _keep_valid_rows(
+    table: Table, fields: Fields, index: PriceIndex | None, options: ReadOptions
+) -> tuple[tuple[RejectedRow, ...], list[Tally]]:
+    postings, problems, margins = fields.postings, fields.problems, fields.margins
+    if index:
+        adjustments.check_index(postings, index, problems, options)
+    adjustments.check_signs(postings, problems, margins, options, net=fields.deducts)
+    for row in margins:
+        problems.pop(row, None)
+    rows = len(table.lines) - len(margins)
+    rejected = problems.rejected(table, rows, skip=options.skip_invalid)
+    losses = problems.keys() - fields.misstated_totals - table.ragged.keys()
+    lost = exact_sum(postings.amounts[row] or Decimal(0) for row in sorted(losses))
+    postings.drop(problems.keys() | margins)
+    if not postings.lines:
+        raise InputError(f"{table.source} has a header and no losses. Add a line for each loss.")
+    kept = exact_sum(postings.amounts)
+    return rejected, [
+        Tally("read", rows, EXACT.add(kept, lost)),
+        Tally("rejected", len(rejected), lost),
+        Tally("kept", len(postings.lines), kept),
+    ]
+
+
+def _adjust(
+    fields: Fields, index: PriceIndex | None, threshold: Decimal, options: ReadOptions
+) -> list[Tally]:
+    postings, found = fields.postings, []
+    if fields.deducts or options.sum_events or index:
+        postings.details["stated_amount"] = postings.amounts
+    if postings.thresholds:
+        postings.thresholds = [max(own, threshold) for own in postings.thresholds]
+    if fields.deducts:
+        found.append(adjustments.deduct_recoveries(postings))
+    if options.sum_events:
+        adjustments.add_up_events(postings)
+        how = "the postings of an event are added up, on the earliest of their dates"
+        fields.readings.append(Reading("events", None, how))
+    elif extra := _repeated_ids(postings):
+        how = f"each row is a loss, though {extra:,} repeat an event (--sum-events adds them up)"
+        fields.readings.append(Reading("events", None, how))
+    if index:
+        if threshold and not postings.thresholds:
+            postings.thresholds = [threshold] * len(postings.lines)
+        found.append(adjustments.apply_index(postings, index))
+        fields.readings.append(Reading("index", None, index.account))
+    return found
+
+
+def _repeated_ids(postings: Postings) -> int:
+    ids = [*filter(None, postings.details.get("event_id", ()))]
+    return len(ids) - len(set(ids))
+
+
+def _among_the_used(postings: Postings, judged: list[Status], *, dated: bool) -> Iterator[Tally]:
+    nothing = [row for row, amount in enumerate(postings.amounts) if not amount]
+    if zeros := sum(judged[row] == "used" for row in nothing):
+        yield Tally("zero", zeros, Decimal(0))
+    if dated and any(lines := statuses.repeats(postings, judged)):
+        postings.details["repeats_line"] = lines
+        amounts = list(compress(postings.amounts, lines))
+        yield Tally("repeated", len(amounts), exact_sum(amounts))
 
 
 def _form(
-    rows: _Rows, resolution: Resolution, stated: Form | None, named: bool, counts: bool, source: str
+    postings: Postings, resolution: Resolution, columns: Columns, options: ReadOptions, source: str
 ) -> Form:
-    """Rows are totals if their column is `named` as such, and no period has two."""
+    """Rows are totals if their column is named as such, and no period has two."""
+    if not (columns.of_totals or options.form == "totals") or options.form == "losses":
+        return "losses"
     period = shortest_period(resolution)
-    seen = Counter(period.index_of(row.occurred_on) for row in rows.losses if row.occurred_on)
-    repeated = [index for index, times in seen.items() if times > 1]
-    if repeated and stated == "totals":
+    units = postings.unit_of_each
+    seen = Counter(
+        (period.index_of(day), unit) for day, unit in zip(postings.days, units, strict=True) if day
+    )
+    repeated = [key for key, times in seen.items() if times > 1]
+    if repeated and options.form == "totals":
         raise InputError(
-            f"{source} has {seen[repeated[0]]} rows for {period.label(repeated[0])}, and totals "
+            f"{source} has {seen[repeated[0]]} rows for {period.label(repeated[0][0])}, and totals "
             "need one row a period. Add them up, or use --form losses."
         )
-    return stated or ("totals" if counts or (named and not repeated) else "losses")
+    return "totals" if "count" in columns.fields or not repeated else "losses"
 
 
-def _parse_rows(
-    table: TextTable, amount_at: int, date_at: int | None, count_at: int | None, source: str
-) -> _Rows:
-    rows, origins = _Rows(), columns_named(table.header, {ORIGIN_COLUMN})
-
-    def parse(line: int, cells: list[str]) -> LossRecord:
-        day = None
-        if date_at is not None:
-            day, resolution = parse_date(cells[date_at])
-            if rows.resolution not in ("none", resolution):
-                raise CellError(
-                    f"the date {cells[date_at]!r} names a {resolution}, and the first date a "
-                    f"{rows.resolution}. Write all dates alike"
-                )
-            rows.resolution = resolution
-        rows.simulated |= any(cells[i].casefold() == SIMULATED for i in origins)
-        losses = 1 if count_at is None else parse_count(cells[count_at])
-        return LossRecord(line, day, parse_amount(cells[amount_at]), "used", losses)
-
-    rows.losses = parse_rows(table, parse, source)
-    return rows
-
-
-def _refuse_ambiguous_points(rows: _Rows, source: str) -> None:
-    """Where commas do not separate cells they usually mark decimals, and points mark thousands."""
-    pointed = [(r.source_line, f"{r.amount:f}") for r in rows.losses if "." in f"{r.amount:f}"]
-    if pointed and all(_COULD_BE_THOUSANDS.fullmatch(text) for _, text in pointed):
-        line, text = pointed[0]
-        raise InputError(
-            f"{source}, line {line}: the point in {text} could mark decimals or thousands. Remove "
-            "thousands separators, or save the file with commas between the cells."
-        )
-
-
-def _refuse_cut_periods(period: Period, start: date | None, end: date | None) -> None:
+def _check_window(written: Resolution, options: ReadOptions, source: str) -> None:
+    start, end = options.window_start, options.window_end
+    if written == "none" and (start or end):
+        raise InputError(f"{source} has no dates, so --from and --to cannot apply. Leave them out.")
+    if written in ("day", "none"):
+        return
+    period = Period(written)
     if (start and start != period.first_day(period.index_of(start))) or (
         end and end != period.last_day(period.index_of(end))
     ):
         raise InputError(
             f"The file dates each loss only to a {period}, so --from and --to must not cut one."
         )
+
+
+def _window(facts: DatasetFacts) -> Iterator[Reading]:
+    if facts.date_resolution == "none":
+        return
+    period = shortest_period(facts.date_resolution)
+    start, end = window_of(facts)
+
+    def edge(day: date, stated: date | None, first: bool) -> str:
+        label = period.label(period.index_of(day))
+        shown = day if stated or facts.date_resolution == "day" else label
+        whence = "as stated" if stated else f"the {'earliest' if first else 'latest'} date"
+        stub = f"; a partial period: {label} is not counted" * is_stub(facts, period, first=first)
+        return f"{shown} ({whence}{stub})"
+
+    first, last = edge(start, facts.window_start, True), edge(end, facts.window_end, False)
+    yield Reading("window", None, f"{first} to {last}. A {period} without a row is a zero")
+
+
+def _period_counts(data: LossData) -> tuple[PeriodCount, ...]:
+    facts = data.facts
+    if facts.date_resolution != "none":
+        return count_by_period(data.used, shortest_period(facts.date_resolution), *window_of(facts))
+    numbered = enumerate(data.used if facts.form == "totals" else [], 1)
+    return tuple(PeriodCount(str(i), None, row.losses, row.amount) for i, row in numbered)

@@ -4,80 +4,144 @@ import math
 from decimal import Decimal
 
 from auditapp.errors import InputError
-from auditapp.ingest.cells import parse_amount, parse_count
-from auditapp.ingest.columns import plain_name
-from auditapp.ingest.table import TextTable, parse_rows
-from auditapp.records import DatasetFacts, Form, GivenMoment, LossData, PeriodCount, ReadOptions
+from auditapp.ingest.margins import find_margins
+from auditapp.ingest.names import plain_name
+from auditapp.ingest.numbers import read_amounts, read_counts
+from auditapp.ingest.problems import Problems, ragged_rows
+from auditapp.ingest.table import Table
+from auditapp.read_options import Form, ReadOptions
+from auditapp.records import DatasetFacts, GivenMoment, LossData, PeriodCount, Reading, Tally
 
 _COUNT_NAMES = {"k", "count", "claims", "losses", "events"}
-_PERIODS_NAMES = {"n", "periods", "number of periods", "days", "months", "years", "policies"}
+_COUNT_NAMES |= {f"number of {name}" for name in _COUNT_NAMES}
+_PERIODS_NAMES = {"periods", "days", "weeks", "months", "quarters", "years", "policies"}
+_PERIODS_NAMES |= {
+    "n",
+    "frequency",
+    *(f"{n} {p}" for p in _PERIODS_NAMES for n in ("number of", "n")),
+}
 _MOST_PERIODS = 10_000_000
+_FOR_ANY_TABLE = {
+    "form",
+    "sheet",
+    "encoding",
+    "header_line",
+    "decimal",
+    "date_order",
+    "skip_invalid",
+}
 
 
-def read_summary(
-    table: TextTable, source: str, sha256: str, options: ReadOptions
-) -> LossData | None:
+def read_summary(table: Table, sha256: str, options: ReadOptions) -> LossData | None:
     """None if the file is of another form."""
-    names = [plain_name(name) for name in table.header]
-    form = options.form
+    places = {plain_name(table.name(at)): at for at in table.filled_columns}
+    form, names = options.form, set(places)
     if form is None and options.amount_column is None:
-        if len(names) == 2 and names[0] in _COUNT_NAMES and names[1] in _PERIODS_NAMES:
+        if len(names) == 2 and (
+            (names & _COUNT_NAMES and names & _PERIODS_NAMES) or names == {"k", "count"}
+        ):
             form = "counts"
-        elif "alpha" in names and ("moment" in names or {"lower", "upper"} <= set(names)):
+        elif "alpha" in names and ("moment" in names or {"lower", "upper"} <= names):
             form = "moments"
     if form not in ("counts", "moments"):
         return None
-    if options.threshold or options.window_start or options.window_end:
-        raise InputError(f"{source} is a table of {form}. Leave out --threshold, --from and --to.")
-    if form == "counts":
-        counts = _counts(table, source)
-        losses = sum((row.count or 0) * row.periods for row in counts)
-        return LossData(_facts(source, sha256, form, len(counts), losses), (), counts)
-    moments = _moments(table, names, source)
-    return LossData(_facts(source, sha256, form, len(moments), 0), (), (), moments)
-
-
-def _facts(source: str, sha256: str, form: Form, rows: int, total: int) -> DatasetFacts:
-    nothing, whole = (0, Decimal(0)), (rows, Decimal(total))
-    undated = (None, None, Decimal(0), None, None, "none", False, None, None)
-    return DatasetFacts(source, sha256, form, *undated, *whole, *whole, *nothing, *nothing)  # type: ignore[arg-type]
-
-
-def _counts(table: TextTable, source: str) -> tuple[PeriodCount, ...]:
-    if len(table.header) != 2:
+    if {name for name, value in options if value} - _FOR_ANY_TABLE:
         raise InputError(
-            f"{source}: a table of counts has two columns, k and its number of periods."
+            f"{table.source} is a table of {form}. Leave out --threshold, --from, --to and the "
+            "other options that are about losses."
         )
-    pairs = parse_rows(
-        table, lambda _, cells: (parse_count(cells[0]), parse_count(cells[1])), source
+    return (_counts if form == "counts" else _moments)(table, places, sha256, options)
+
+
+def _facts(
+    table: Table,
+    sha256: str,
+    options: ReadOptions,
+    form: Form,
+    rows: int,
+    total: int,
+    rejected: int,
+) -> DatasetFacts:
+    whole = Decimal(total)
+    reconciliation = (
+        Tally("read", rows + rejected, whole),
+        Tally("rejected", rejected, Decimal(0)),
+        Tally("kept", rows, whole),
+        Tally("used", rows, whole),
     )
+    return DatasetFacts(
+        table.source, sha256, options, form, rows, whole, tuple(table.readings), reconciliation
+    )
+
+
+def _counts(table: Table, places: dict[str, int], sha256: str, options: ReadOptions) -> LossData:
+    if len(places) != 2:
+        raise InputError(
+            f"{table.source}: a table of counts has two columns, k and its number of periods."
+        )
+    order = [places[name] for name in sorted(places, key=lambda n: (n != "k", n in _PERIODS_NAMES))]
+    among_commas = table.delimiter == ","
+    ks, periods = (
+        read_counts(table.columns[at], table.where, options.decimal, among_commas=among_commas)
+        for at in order
+    )
+    problems = Problems(periods.problems | ks.problems | ragged_rows(table, order[1]))
+    amounts = [None if n is None else Decimal(n) for n in periods.values]
+    margins = find_margins(table, amounts, ks.values, set(problems))
+    problems = Problems(
+        {r: why for r, why in (problems | margins.problems).items() if r not in margins.rows}
+    )
+    rejected = problems.rejected(table, len(amounts) - len(margins.rows), skip=options.skip_invalid)
+    pairs = [
+        (k, n)
+        for row, (k, n) in enumerate(zip(ks.values, periods.values, strict=True))
+        if k is not None and n is not None and row not in problems and row not in margins.rows
+    ]
     if len(dict(pairs)) < len(pairs) or not 0 < sum(dict(pairs).values()) <= _MOST_PERIODS:
         raise InputError(
-            f"{source}: a table of counts lists each count once, and covers 1 to "
+            f"{table.source}: a table of counts lists each count once, and covers 1 to "
             f"{_MOST_PERIODS:,} periods. Correct it."
         )
-    return tuple(PeriodCount("any", None, k, Decimal(0), periods) for k, periods in pairs)
+    table.readings += [
+        Reading("count", table.name(order[0]), "the number of losses in a period"),
+        Reading("periods", table.name(order[1]), "how many periods had that count"),
+        *margins.readings,
+    ]
+    losses = sum(k * n for k, n in pairs)
+    facts = _facts(table, sha256, options, "counts", len(pairs), losses, len(rejected))
+    counts = tuple(PeriodCount("any", None, k, Decimal(0), n) for k, n in pairs)
+    return LossData(facts, counts=counts, rejected=rejected)
 
 
-def _moments(table: TextTable, names: list[str], source: str) -> tuple[GivenMoment, ...]:
-    def parse(line: int, cells: list[str]) -> GivenMoment:
-        alpha, value, lower, upper = (
-            float(parse_amount(cells[names.index(name)])) if name in names else None
-            for name in ("alpha", "moment", "lower", "upper")
-        )
+def _moments(table: Table, places: dict[str, int], sha256: str, options: ReadOptions) -> LossData:
+    """Each moment follows from the one before, so none can be skipped."""
+    problems, rows = Problems(ragged_rows(table, 0)), len(table.lines)
+    columns: dict[str, list[float | None]] = {}
+    for name in ("alpha", "moment", "lower", "upper"):
+        columns[name] = [None] * rows
+        if name in places:
+            cells = table.columns[places[name]]
+            found = read_amounts(cells, table.where, options.decimal, among_commas=True, noun=name)
+            problems.add(found.problems)
+            columns[name] = [None if value is None else float(value) for value in found.values]
+            table.readings.append(Reading(name, table.name(places[name]), found.how))
+    if problems:
+        raise InputError(f"{table.where(min(problems))}: {problems[min(problems)]}.")
+    moments = []
+    for k, (line, *cells_of_row) in enumerate(zip(table.lines, *columns.values(), strict=True), 1):
+        alpha, value, lower, upper = cells_of_row
         if value is None and lower is not None and upper is not None:
             value = (lower + upper) / 2
-        if not alpha or value is None or (lower is None) != (upper is None):
+        negative = any(cell and cell < 0 for cell in cells_of_row)
+        if not alpha or value is None or negative or (lower is None) != (upper is None):
             raise InputError(
-                f"{source} needs alpha above zero, with moment, lower and upper, or both."
+                f"{table.source} needs alpha above zero, with moment, lower and upper, or both. "
+                "None is negative."
             )
-        return GivenMoment(line, alpha, value, lower, upper)
-
-    moments = parse_rows(table, parse, source)
-    for k, moment in enumerate(moments, 1):
-        if not math.isclose(moment.alpha * k, moments[0].alpha, rel_tol=2e-3):
+        moments.append(GivenMoment(line, alpha, value, lower, upper))
+        if not math.isclose(alpha * k, moments[0].alpha, rel_tol=2e-3):
             raise InputError(
-                f"{source}, line {moment.source_line}: alpha must be the first one divided by {k}, "
+                f"{table.source}, line {line}: alpha must be the first one divided by {k}, "
                 f"that is {moments[0].alpha / k:.6g}. Correct it."
             )
-    return tuple(moments)
+    return LossData(_facts(table, sha256, options, "moments", rows, 0, 0), moments=tuple(moments))

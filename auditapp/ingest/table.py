@@ -1,100 +1,125 @@
-"""Bytes to a header and rows of text."""
+"""A file as named columns of text."""
 
-import codecs
-import csv
-import io
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import TypeVar
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
 
 from auditapp.errors import InputError
-from auditapp.ingest.cells import CellError
-from auditapp.wording import counted
+from auditapp.ingest import limits
+from auditapp.ingest.cells import Row, quoted
+from auditapp.ingest.delimited import text_rows
+from auditapp.ingest.header import HEAD_ROWS, data_among_titles, find_header
+from auditapp.ingest.workbook import is_workbook, sheet_rows
+from auditapp.read_options import ReadOptions
+from auditapp.records import Reading
 
-Parsed = TypeVar("Parsed")
-
-_MOST_PROBLEMS_SHOWN = 5
-_DELIMITERS = ",;\t|"
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-Row = tuple[int, list[str]]
-"""The line on which a row starts, and its cells."""
+_ROWS_AT_ONCE = 20_000
 
 
-@dataclass(frozen=True)
-class TextTable:
-    delimiter: str
-    header: list[str]
-    rows: Iterator[Row]
+@dataclass
+class Table:
+    source: str
+    names: list[str]
+    """As in the header. Empty for a column that has none."""
+    delimiter: str | None
+    readings: list[Reading]
+    lines: list[int] = field(default_factory=list)
+    columns: list[list[str]] = field(default_factory=list)
+    ragged: dict[int, list[str]] = field(default_factory=dict)
+    """The rows with too few or too many cells, whole, by their position."""
+
+    def name(self, column: int) -> str:
+        """One that no other column has."""
+        own = self.names[column]
+        if own and self.names.count(own) == 1:
+            return own
+        return f"{own} (column {column + 1})" if own else f"column {column + 1}"
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, line {self.lines[row]}"
+
+    def row(self, row: int) -> list[str]:
+        return self.ragged.get(row) or [column[row] for column in self.columns]
+
+    def as_written(self, row: int) -> str:
+        return json.dumps(self.row(row), ensure_ascii=False)
+
+    @property
+    def filled_columns(self) -> list[int]:
+        return [at for at, column in enumerate(self.columns) if any(column)]
 
 
-def read_table(content: bytes, source: str) -> TextTable:
-    text = _decode(content, source)
-    first_line = next((line for line in io.StringIO(text, newline=None) if line.strip()), "")
-    delimiter = max(_DELIMITERS, key=lambda mark: _cell_count(first_line, mark))
-    rows = _rows(text, delimiter, source)
-    _, header = next(rows, (0, []))
-    if not header:
+def read_table(content: bytes, source: str, options: ReadOptions) -> Table:
+    limits.check_file_size(len(content), source)
+    if is_workbook(content):
+        delimiter, (rows, account) = None, sheet_rows(content, options.sheet, source)
+    elif options.sheet is not None:
+        raise InputError(f"{source} is text, and has no sheets. Leave out --sheet.")
+    else:
+        rows, delimiter, account = text_rows(content, options, source)
+    head = list(islice(rows, HEAD_ROWS))
+    if not head:
         raise InputError(f"{source} is empty. It needs a header line, then a line for each loss.")
-    return TextTable(delimiter, header, rows)
-
-
-def parse_rows(
-    table: TextTable, parse: Callable[[int, list[str]], Parsed], source: str
-) -> list[Parsed]:
-    parsed, problems, width = [], [], len(table.header)
-    for line, cells in table.rows:
-        try:
-            if len(cells) < width or any(cells[width:]):
-                raise CellError(
-                    f"the row has {counted(len(cells), 'cell')} and the header {width}. Look for "
-                    f"a missing cell, or a {table.delimiter!r} inside one"
-                )
-            parsed.append(parse(line, cells))
-        except CellError as problem:
-            problems.append(f"{source}, line {line}: {problem}.")
-    if problems:
-        unshown = len(problems) - _MOST_PROBLEMS_SHOWN
-        more = [f"... and {counted(unshown, 'more row')}."] if unshown > 0 else []
-        raise InputError("\n".join(problems[:_MOST_PROBLEMS_SHOWN] + more))
-    if not parsed:
+    limits.check_shape(1, max(len(cells) for _, cells in head), source)
+    at = _header_at(head, options, source)
+    body = head[0 if at is None else at + 1 :]
+    if not body:
         raise InputError(f"{source} has a header and no losses. Add a line for each loss.")
-    return parsed
+    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    names = [""] * width if at is None else [" ".join(cell.split()) for cell in head[at][1]]
+    while len(names) > width and not names[-1]:
+        names.pop()
+    table = Table(source, names, delimiter, [Reading("file", None, account), _layout(head, at)])
+    _fill(table, chain(body, rows), max(width, len(names)))
+    return table
 
 
-def _cell_count(line: str, delimiter: str) -> int:
-    outside_quotes = line.split('"')[::2]
-    return sum(part.count(delimiter) for part in outside_quotes)
-
-
-def _decode(content: bytes, source: str) -> str:
-    if content.startswith(_WORKBOOK_MARKS):
-        raise InputError(f"{source} is a workbook or an archive. Save the sheet as CSV UTF-8.")
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
+def _header_at(head: list[Row], options: ReadOptions, source: str) -> int | None:
+    lines, rows = [line for line, _ in head], [cells for _, cells in head]
+    if options.header_line == 0:
+        return None
+    if options.header_line is not None:
+        if options.header_line not in lines:
+            raise InputError(
+                f"{source}: line {options.header_line} is blank, or not among the first "
+                f"{HEAD_ROWS} rows. Check --header-line."
+            )
+        return lines.index(options.header_line)
+    at = find_header(rows, options)
+    if at and (stray := data_among_titles(rows[:at], rows[at + 1 :])) is not None:
         raise InputError(
-            f"{source}, line {line}: the text is not UTF-8. Save the file as CSV UTF-8."
-        ) from None
-    if "\0" in text:
-        raise InputError(f"{source} is not UTF-8 text: it holds NUL bytes. Save it as CSV UTF-8.")
-    return text
+            f"{source}: line {lines[at]} looks like the header, but line {lines[stray]} above it "
+            "looks like data. Name the header's line with --header-line (0 for none); the lines "
+            "above it are not read."
+        )
+    return at
 
 
-def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    line = 1
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if any(cells):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{source}, line {line}: the row is not valid CSV ({error}). Check its quotation marks."
-        ) from None
+def _layout(head: list[Row], at: int | None) -> Reading:
+    if at is None:
+        return Reading("header", None, "none: the first row is data")
+    titles = [quoted(" ".join(filter(None, cells)), 100) for _, cells in head[:at]]
+    above = f", below {', '.join(titles[:5])}{' ...' * (at > 5)}" if titles else ""
+    return Reading("header", None, f"line {head[at][0]}{above}")
+
+
+def _fill(table: Table, rows: Iterator[Row], usual: int) -> None:
+    """`usual` is above the header's width where most rows end in a separator."""
+    width = len(table.names)
+    table.columns = [[] for _ in range(width)]
+    seen: list[dict[str, str]] = [{} for _ in range(width)]
+    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+        lines, cells = [line for line, _ in chunk], [row for _, row in chunk]
+        limits.check_shape(len(table.lines) + len(lines), width, table.source)
+        if set(map(len, cells)) != {width}:
+            for at, row in enumerate(cells):
+                if len(row) not in (width, usual) or any(row[width:]):
+                    table.ragged[len(table.lines) + at] = row
+                cells[at] = row[:width] + [""] * (width - len(row))
+        table.lines += lines
+        for column, known, part in zip(table.columns, seen, zip(*cells, strict=True), strict=True):
+            # Dates and labels repeat, and a million copies of each would double the memory.
+            repeats = table.delimiter and len(known) < _ROWS_AT_ONCE
+            column += map(known.setdefault, part, part) if repeats else part

@@ -56,4 +56,4 @@ class Figure(TypeDecorator[float]):
     def process_bind_param(self, value: float | None, dialect: Dialect) -> float | None:
         if value is not None and math.isnan(value):
             raise ValueError("a figure is NaN")
-        return None if value is None else float(value)
+        return None if value is None else float(value) + 0.0  # SQLite has no -0.0

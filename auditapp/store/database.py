@@ -74,8 +74,8 @@ class Database:
         try:
             with self._engine.begin() as connection:
                 yield connection
-        except DBAPIError as error:
-            cause = str(error.orig).strip().partition("\n")[0]
+        except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
             raise DatabaseError(
                 f"Cannot use the database {self.label}: {cause}. Check --db, your rights to it "
                 "and the free space."
@@ -108,6 +108,7 @@ def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     # Left to itself the driver opens transactions late, and DDL would survive a rollback.
     connection.isolation_level = None
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA temp_store = MEMORY")  # or each insert of many rows journals to disk
 
 
 def current_actor(connection: Connection) -> str:

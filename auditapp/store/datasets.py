@@ -1,11 +1,14 @@
 """Dataset versions. A version is a file's bytes together with the way they were read."""
 
-from dataclasses import asdict
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from typing import Any, TypeVar
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, Table, select
 
 from auditapp.errors import InputError
+from auditapp.read_options import ReadOptions
 from auditapp.records import (
     DatasetFacts,
     DatasetVersion,
@@ -13,20 +16,31 @@ from auditapp.records import (
     LossData,
     LossRecord,
     PeriodCount,
+    Reading,
+    RejectedRow,
+    Tally,
+    Unit,
 )
-from auditapp.store import ledger
+from auditapp.store import ledger, tables
+from auditapp.store.bulk import ROWS_AT_ONCE, insert_columns
 from auditapp.store.database import current_actor, next_number
 from auditapp.store.rows import from_row
-from auditapp.store.tables import (
-    datasets,
-    frequency_counts,
-    given_moments,
-    loss_records,
-    source_files,
-)
+from auditapp.store.tables import datasets, loss_records, source_files
 from auditapp.wording import counted
 
-_ROWS_AT_ONCE = 20_000
+Part = TypeVar("Part")
+
+# The fields of DatasetFacts that have tables of their own.
+_PARTS: dict[str, tuple[Table, type[Any]]] = {
+    "readings": (tables.dataset_readings, Reading),
+    "reconciliation": (tables.reconciliations, Tally),
+    "units": (tables.dataset_units, Unit),
+}
+
+
+def same_version(connection: Connection, name: str, facts: DatasetFacts) -> DatasetVersion | None:
+    known = versions(connection, datasets.c.name == name, datasets.c.sha256 == facts.sha256)
+    return next((dataset for dataset in known if dataset.facts == facts), None)
 
 
 def add(
@@ -34,9 +48,8 @@ def add(
 ) -> tuple[DatasetVersion, bool]:
     """The version that holds `data`, and whether it is new."""
     facts = data.facts
-    for known in versions(connection, datasets.c.name == name, datasets.c.sha256 == facts.sha256):
-        if known.facts.options == facts.options:
-            return known, False
+    if known := same_version(connection, name, facts):
+        return known, False
 
     same_bytes = source_files.c.sha256 == facts.sha256
     if connection.scalar(select(source_files.c.sha256).where(same_bytes)) is None:
@@ -49,19 +62,23 @@ def add(
         current_actor(connection),
         facts,
     )
-    row = asdict(dataset)
-    row.update(row.pop("facts"))
-    connection.execute(datasets.insert(), row)
-    owner = {"dataset_id": dataset.id}
-    for start in range(0, len(data.records), _ROWS_AT_ONCE):
-        chunk = data.records[start : start + _ROWS_AT_ONCE]
-        rows = [owner | loss._asdict() | {"amount_float": float(loss.amount)} for loss in chunk]
-        connection.execute(loss_records.insert(), rows)
-    counts = [owner | vars(row) | {"position": i} for i, row in enumerate(data.counts)]
-    moments = [owner | vars(row) for row in data.moments]
-    for table, rows in ((frequency_counts, counts), (given_moments, moments)):
-        if rows:
-            connection.execute(table.insert(), rows)
+    cells = (
+        vars(dataset)
+        | vars(facts)
+        | {"options": facts.options.model_dump_json(exclude_defaults=True)}
+    )
+    connection.execute(datasets.insert(), {name: cells[name] for name in datasets.c.keys()})  # noqa: SIM118
+    records = insert_columns(connection, loss_records, _record_blocks(dataset.id, data))
+    parts: dict[Table, Sequence[object]] = {
+        tables.frequency_counts: data.counts,
+        tables.given_moments: data.moments,
+        tables.rejected_rows: data.rejected,
+        **{table: getattr(facts, field) for field, (table, _) in _PARTS.items()},
+    }
+    for table, rows in parts.items():
+        keyed = [{"dataset_id": dataset.id, "position": i} | vars(r) for i, r in enumerate(rows, 1)]
+        if keyed:
+            connection.execute(table.insert(), keyed)
     ledger.append(
         connection,
         "dataset.imported",
@@ -70,19 +87,42 @@ def add(
         covers=[
             (source_files, same_bytes),
             (datasets, datasets.c.id == dataset.id),
-            (loss_records, loss_records.c.dataset_id == dataset.id),
-            (frequency_counts, frequency_counts.c.dataset_id == dataset.id),
-            (given_moments, given_moments.c.dataset_id == dataset.id),
+            *((table, table.c.dataset_id == dataset.id) for table in parts),
         ],
+        hashed={loss_records.name: records},
     )
     return dataset, True
 
 
+def _record_blocks(dataset_id: int, data: LossData) -> Iterator[dict[str, Sequence[Any]]]:
+    for start in range(0, len(data.records), ROWS_AT_ONCE):
+        part = slice(start, start + ROWS_AT_ONCE)
+        fields = zip(LossRecord._fields, zip(*data.records[part], strict=True), strict=True)
+        # Each of these fields is set in all of a dataset's records, or in none.
+        block: dict[str, Sequence[Any]] = {name: c for name, c in fields if c[0] is not None}
+        block |= {name: cells[part] for name, cells in data.details.items()}
+        amounts = list(map(float, block["amount"]))
+        yield block | {"amount_float": amounts, "dataset_id": [dataset_id] * len(amounts)}
+
+
 def versions(connection: Connection, *conditions: ColumnElement[bool]) -> list[DatasetVersion]:
     rows = connection.execute(select(datasets).where(*conditions).order_by(datasets.c.id))
-    return [
-        from_row(DatasetVersion, row, facts=from_row(DatasetFacts, row)) for row in rows.mappings()
-    ]
+    found = rows.mappings().all()
+    parts: dict[str, defaultdict[int, list[object]]] = {
+        field: defaultdict(list) for field in _PARTS
+    }
+    for field, (table, kind) in _PARTS.items() if found else ():
+        query = select(table).join(datasets).where(*conditions).order_by(*table.primary_key)
+        for row in connection.execute(query).mappings():
+            parts[field][row["dataset_id"]].append(from_row(kind, row))
+
+    def facts(row: Any) -> DatasetFacts:
+        own = {field: tuple(owned[row["id"]]) for field, owned in parts.items()}
+        return from_row(
+            DatasetFacts, row, options=ReadOptions.model_validate_json(row["options"]), **own
+        )
+
+    return [from_row(DatasetVersion, row, facts=facts(row)) for row in found]
 
 
 def exists(connection: Connection, name: str) -> bool:
@@ -101,17 +141,36 @@ def find(connection: Connection, reference: str) -> DatasetVersion:
     raise InputError(f"There is no dataset {reference!r}. See: auditapp datasets list")
 
 
+def _rows_of(
+    connection: Connection, dataset: DatasetVersion, table: Table, kind: type[Part]
+) -> tuple[Part, ...]:
+    query = select(table).filter_by(dataset_id=dataset.id).order_by(*table.primary_key)
+    return tuple(from_row(kind, row) for row in connection.execute(query).mappings())
+
+
 def period_counts(connection: Connection, dataset: DatasetVersion) -> tuple[PeriodCount, ...]:
-    query = select(frequency_counts).filter_by(dataset_id=dataset.id).order_by("position")
-    return tuple(from_row(PeriodCount, row) for row in connection.execute(query).mappings())
+    return _rows_of(connection, dataset, tables.frequency_counts, PeriodCount)
 
 
-def load(connection: Connection, dataset: DatasetVersion) -> LossData:
-    query = select(*loss_records.c[LossRecord._fields]).filter_by(dataset_id=dataset.id)
-    records = tuple(LossRecord(*row) for row in connection.execute(query.order_by("source_line")))
-    given = select(given_moments).filter_by(dataset_id=dataset.id).order_by("source_line")
-    moments = tuple(from_row(GivenMoment, row) for row in connection.execute(given).mappings())
-    return LossData(dataset.facts, records, period_counts(connection, dataset), moments)
+def rejected_rows(connection: Connection, dataset: DatasetVersion) -> tuple[RejectedRow, ...]:
+    return _rows_of(connection, dataset, tables.rejected_rows, RejectedRow)
+
+
+def load(connection: Connection, dataset: DatasetVersion, details: Sequence[str] = ()) -> LossData:
+    """With those further columns of the records that `details` names."""
+
+    def rows(names: Sequence[str]) -> Any:
+        query = select(*loss_records.c[tuple(names)]).filter_by(dataset_id=dataset.id)
+        return connection.execute(query.order_by(loss_records.c.source_line))
+
+    return LossData(
+        dataset.facts,
+        tuple(map(LossRecord._make, rows(LossRecord._fields))),
+        period_counts(connection, dataset),
+        _rows_of(connection, dataset, tables.given_moments, GivenMoment),
+        rejected_rows(connection, dataset),
+        {name: rows([name]).scalars().all() for name in details},
+    )
 
 
 def source_content(connection: Connection, dataset: DatasetVersion) -> bytes:

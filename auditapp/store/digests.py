@@ -1,41 +1,89 @@
-"""SHA-256 over rows, the same on every database. docs/database.md defines the form."""
+"""SHA-256 over rows, the same on every database. docs/database.md defines the form.
+
+Cells are hashed a column at a time, which is many times quicker than a row at a time.
+"""
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
 from auditapp.store.column_types import utc_text
 
-NamedRow = tuple[str, Mapping[str, object]]
-"""A table's name, and one of its rows."""
+
+def _of_bytes(value: object) -> list[str]:
+    assert isinstance(value, bytes | memoryview)
+    return [hashlib.sha256(value).hexdigest()]
 
 
-def digest(rows: Iterable[NamedRow]) -> str:
-    """Null columns and empty tables leave no trace, so a migration can add either."""
-    hasher = hashlib.sha256()
-    for table, row in rows:
-        cells = {column: _text(value) for column, value in row.items() if value is not None}
-        hasher.update(json.dumps([table, cells], sort_keys=True, separators=(",", ":")).encode())
-        hasher.update(b"\n")
-    return hasher.hexdigest()
+_as_json = json.JSONEncoder(
+    separators=(",", ":"), default=_of_bytes, check_circular=False, ensure_ascii=False
+).encode
 
 
-def _text(value: object) -> str:
+class TableDigest:
+    """A column that is null throughout leaves no trace, so a migration can add one."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self.rows = 0
+        self._hashes = {name: hashlib.sha256() for name in columns}
+        self._filled: set[str] = set()
+
+    def add(self, rows: Sequence[Sequence[Any]]) -> None:
+        """Each cell must be as `cell` gives it."""
+        self.add_columns(dict(zip(self._hashes, zip(*rows, strict=True), strict=True)))
+
+    def add_columns(self, columns: Mapping[str, Sequence[Any]]) -> None:
+        """Those that are not given are null."""
+        rows = len(next(iter(columns.values())))
+        self.rows += rows
+        for name, hasher in self._hashes.items():
+            cells = columns.get(name)
+            if cells is None or (cells[0] is None and cells.count(None) == rows):
+                hasher.update(b"null," * rows)
+            else:
+                hasher.update(f"{_as_json(cells)[1:-1]},".encode())
+                self._filled.add(name)
+
+    @property
+    def sha256(self) -> str:
+        return of_text(
+            "".join(f"{n} {self._hashes[n].hexdigest()}\n" for n in sorted(self._filled))
+        )
+
+
+def of_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def of_rows(rows: Sequence[Mapping[str, object]]) -> TableDigest:
+    digest = TableDigest(list(rows[0]) if rows else [])
+    if rows:
+        digest.add([[cell(value) for value in row.values()] for row in rows])
+    return digest
+
+
+def manifest(tables: Iterable[tuple[str, TableDigest]]) -> str:
+    """A line for each table that has rows, so that a migration can add an empty one."""
+    lines = (f"{name} {digest.rows} {digest.sha256}\n" for name, digest in tables if digest.rows)
+    return "".join(sorted(lines))
+
+
+def cell(value: object) -> object:
+    """A value in the form that SQLite stores."""
     match value:
-        case str():
+        case None | str() | bytes():
             return value
         case int():
-            return str(int(value))
+            return int(value)
         case float():
-            return repr(float(value) + 0.0)  # SQLite returns -0.0 as 0.0
+            return float(value) + 0.0  # SQLite returns -0.0 as 0.0
         case Decimal():
             return f"{value:f}"
         case datetime():
             return utc_text(value)
         case date():
             return value.isoformat()
-        case bytes():
-            return hashlib.sha256(value).hexdigest()
-    raise TypeError(f"no canonical text for {type(value).__name__}")
+    raise TypeError(f"no canonical form for {type(value).__name__}")

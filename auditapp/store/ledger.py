@@ -1,13 +1,14 @@
 """The audit chain: an event for every write, each holding the hash of the one before."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
 from sqlalchemy import ColumnElement, Connection, Table, select
 
 from auditapp.records import AuditEvent
+from auditapp.store.bulk import stored_cells
 from auditapp.store.database import current_actor
-from auditapp.store.digests import NamedRow, digest
+from auditapp.store.digests import TableDigest, manifest, of_rows
 from auditapp.store.tables import audit_events
 
 GENESIS = "0" * 64
@@ -24,11 +25,13 @@ def append(
     dataset_id: int | None = None,
     run_id: int | None = None,
     covers: Coverage = (),
+    hashed: Mapping[str, TableDigest] | None = None,
 ) -> AuditEvent:
-    """Call it in the transaction that wrote the rows. They are hashed as read back."""
+    """Call it in the transaction that wrote the rows. Those not `hashed` are read back."""
     head = connection.execute(
         select(audit_events).order_by(audit_events.c.sequence.desc()).limit(1)
     ).first()
+    stored = [(table.name, _stored(connection, table, where)) for table, where in covers]
     row = {
         "sequence": head.sequence + 1 if head else 1,
         "occurred_at": datetime.now(UTC),
@@ -37,10 +40,10 @@ def append(
         "dataset_id": dataset_id,
         "run_id": run_id,
         "summary": summary,
-        "content_digest": digest(_stored_rows(connection, covers)) if covers else None,
+        "contents": manifest([*stored, *(hashed or {}).items()]),
         "previous_hash": head.hash if head else GENESIS,
     }
-    row["hash"] = digest([(audit_events.name, row)])
+    row["hash"] = of_rows([row]).sha256
     connection.execute(audit_events.insert(), row)
     return AuditEvent(**row)  # type: ignore[arg-type]
 
@@ -50,9 +53,8 @@ def events(connection: Connection, *conditions: ColumnElement[bool]) -> list[Aud
     return [AuditEvent(**row) for row in connection.execute(query).mappings()]
 
 
-def _stored_rows(connection: Connection, covers: Coverage) -> Iterator[NamedRow]:
-    for table, condition in covers:
-        query = select(table).where(condition).order_by(*table.primary_key)
-        columns = table.columns.keys()
-        for row in connection.execute(query.execution_options(yield_per=10_000)):
-            yield table.name, dict(zip(columns, row, strict=True))
+def _stored(connection: Connection, table: Table, condition: ColumnElement[bool]) -> TableDigest:
+    digest = TableDigest(table.columns.keys())
+    for rows in stored_cells(connection, table, condition):
+        digest.add(rows)
+    return digest

@@ -16,7 +16,7 @@ from auditapp.spec import Spec
 from auditapp.store import datasets as dataset_store
 from auditapp.store import ledger
 from auditapp.store.database import next_number
-from auditapp.store.digests import digest
+from auditapp.store.digests import manifest, of_rows, of_text
 from auditapp.store.rows import LARGEST_KEY, from_row
 from auditapp.store.tables import audit_events, datasets, metadata, run_libraries, runs
 
@@ -28,11 +28,10 @@ _RESULT_TABLES: list[tuple[Table, type[Any]]] = [
 
 def result_digest(results: RunResults) -> str:
     """Covers the results alone: no ids, times or actors."""
-    return digest(
-        (table.name, vars(row))
-        for table, _ in _RESULT_TABLES
-        for row in getattr(results, table.name)
-    )
+    rows = {
+        table.name: list(map(vars, getattr(results, table.name))) for table, _ in _RESULT_TABLES
+    }
+    return of_text(manifest((name, of_rows(found)) for name, found in rows.items()))
 
 
 def start(connection: Connection, request: RunRequest) -> AuditEvent:

@@ -48,6 +48,10 @@ def _owner(name: str, table: str) -> Column[int]:
     return Column(name, Integer, ForeignKey(f"{table}.id"), primary_key=True)
 
 
+def _of_dataset(name: str, *items: SchemaItem, key: str = "position") -> Table:
+    return Table(name, metadata, _owner("dataset_id", "datasets"), _number(key), *items)
+
+
 def _results(name: str, *items: SchemaItem) -> Table:
     return Table(
         name,
@@ -81,46 +85,61 @@ datasets = Table(
     *_required(UtcTime, "imported_at"),
     *_required(Text, "actor", "source_name"),
     Column("sha256", Text, ForeignKey("source_files.sha256"), nullable=False),
-    *_required(Text, "form", "date_resolution"),
-    *_optional(Text, "amount_column", "date_column"),
+    *_required(Text, "options", "form", "date_resolution"),
+    *_optional(Text, "amount_column", "date_column", "currency"),
     *_required(ExactDecimal, "threshold"),
     *_optional(Date, "window_start", "window_end"),
     *_required(Boolean, "simulated"),
     *_optional(Date, "first_date", "last_date"),
-    *_required(Integer, "row_count", "used_count", "below_threshold_count", "outside_window_count"),
-    *_required(
-        ExactDecimal, "total", "used_total", "below_threshold_total", "outside_window_total"
-    ),
+    *_required(Integer, "row_count"),
+    *_required(ExactDecimal, "total"),
     UniqueConstraint("name", "version"),
 )
 
-loss_records = Table(
+dataset_readings = _of_dataset(
+    "dataset_readings", *_required(Text, "subject", "how"), *_optional(Text, "column_name")
+)
+
+reconciliations = _of_dataset(
+    "reconciliations",
+    *_required(Text, "item"),
+    *_required(Integer, "row_count"),
+    *_required(ExactDecimal, "total"),
+)
+
+dataset_units = _of_dataset(
+    "dataset_units",
+    *_required(Text, "unit", "line"),
+    *_required(Integer, "used_count"),
+    *_required(ExactDecimal, "threshold", "used_total"),
+)
+
+loss_records = _of_dataset(
     "loss_records",
-    metadata,
-    _owner("dataset_id", "datasets"),
-    _number("source_line"),
-    *_optional(Date, "occurred_on"),
+    *_optional(Date, "loss_date"),
     *_required(ExactDecimal, "amount"),
     # For sorting and comparing in SQLite, where the exact amount is text.
     *_required(Figure, "amount_float"),
     *_required(Text, "status"),
-    *_optional(Integer, "losses"),
+    *_optional(Integer, "losses", "repeats_line"),
+    *_optional(ExactDecimal, "threshold", "stated_amount", "recovery"),
+    *_optional(Date, "occurred_on", "discovered_on", "accounted_on"),
+    *_optional(Text, "unit", "event_id", "business_line", "event_type", "source"),
+    *_optional(Text, "description", "other_columns"),
+    key="source_line",
 )
 
-given_moments = Table(
+rejected_rows = _of_dataset("rejected_rows", *_required(Text, "reason", "cells"), key="source_line")
+
+given_moments = _of_dataset(
     "given_moments",
-    metadata,
-    _owner("dataset_id", "datasets"),
-    _number("source_line"),
     *_required(Figure, "alpha", "value"),
     *_optional(Figure, "lower", "upper"),
+    key="source_line",
 )
 
-frequency_counts = Table(
+frequency_counts = _of_dataset(
     "frequency_counts",
-    metadata,
-    _owner("dataset_id", "datasets"),
-    _number("position"),
     *_optional(Date, "first_day"),
     *_required(Text, "period"),
     *_optional(Integer, "count"),
@@ -294,7 +313,7 @@ audit_events = Table(
     Column("dataset_id", Integer, ForeignKey("datasets.id"), index=True),
     Column("run_id", Integer, ForeignKey("runs.id"), index=True),
     *_required(Text, "summary"),
-    *_optional(Text, "content_digest"),
+    *_required(Text, "contents"),
     *_required(Text, "previous_hash", "hash"),
     UniqueConstraint("previous_hash"),
 )

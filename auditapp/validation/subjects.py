@@ -23,6 +23,7 @@ from auditapp.fitting.severity.fit import SeverityFit
 from auditapp.fitting.severity.sample import LossSample
 from auditapp.risk.replicates import condense
 from auditapp.validation.pit import transform
+from auditapp.validation.splits import Fold
 
 Fit = TypeVar("Fit", Reconstruction, SeverityFit, FrequencyFit)
 
@@ -46,6 +47,10 @@ class Subject(ABC, Generic[Fit]):
     def thinnable(self) -> bool:
         """Whether a model of some of the rows is a model of them all."""
         return True
+
+    def testable(self, folds: list[Fold]) -> list[Fold]:
+        """Less the rows of which a model of the training rows can say nothing."""
+        return folds
 
     @abstractmethod
     def choose(self, rows: Counts) -> Fit:
@@ -141,6 +146,17 @@ class Amounts(Subject[SeverityFit]):
     @cached_property
     def alike(self) -> bool:
         return bool(np.ptp(self.limits) == 0)
+
+    def testable(self, folds: list[Fold]) -> list[Fold]:
+        floor = max(self.limits[fold.training].min() for fold in folds)
+        reached = [fold.tested[self.values[fold.tested] >= floor] for fold in folds]
+        if len(folds) == 1:
+            return [Fold(folds[0].training, reached[0])]
+        # Every fold must draw on the same rows.
+        kept = np.concatenate(reached)
+        return [
+            Fold(np.intersect1d(f.training, kept), np.intersect1d(f.tested, kept)) for f in folds
+        ]
 
     def choose(self, rows: Counts) -> SeverityFit:
         return self.fit_to(LossSample.of(self.values[rows], self.limits[rows]), None)

@@ -4,31 +4,65 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from auditapp.findings import Finding
-from auditapp.records import DatasetFacts, LossData, PeriodCount
+from auditapp.records import DatasetFacts, LossData, PeriodCount, Tally
 from auditapp.wording import counted, exact
 from auditapp.workflows.history import History
 
 _COMFORTABLE_PERIODS = 60
-_DOMINANT_SHARE = 0.2
+_DOMINANT_SHARE, _MATERIAL_SHARE = 0.2, 0.1
+_LINES_NAMED = 10
 # An empty stretch in which the rest of the data would lead one to expect this many losses.
 _IMPLAUSIBLE_ABSENCE = 15
 
 
-def rows_left_out(facts: DatasetFacts) -> Iterator[Finding]:
-    if facts.below_threshold_count:
+def _rows_left_out(data: LossData) -> Iterator[Finding]:
+    facts = data.facts
+    if (rejected := facts.tally("rejected")).row_count:
+        lines = ", ".join(str(row.source_line) for row in data.rejected[:_LINES_NAMED])
         yield Finding(
-            "below-threshold",
-            "low",
-            f"Left out as below the threshold of {exact(facts.threshold)}: "
-            f"{_losses(facts.below_threshold_count)}, total {exact(facts.below_threshold_total)}. "
-            "No figure includes losses of that size.",
+            "rejected-rows",
+            "high",
+            f"Left out as invalid: {counted(rejected.row_count, 'row')}, on line {lines}"
+            f"{' ...' * (rejected.row_count > _LINES_NAMED)}. Their readable amounts total "
+            f"{exact(rejected.total)}. Any of them could be a large loss.",
         )
-    if facts.outside_window_count:
+    if (below := facts.tally("below-threshold")).row_count:
+        own = data.records[0].threshold is not None
+        which = "their thresholds" if own else f"the threshold of {exact(facts.threshold)}"
+        message = (
+            f"Left out as below {which}: {_told(below)}. No figure includes losses of that size."
+        )
+        yield Finding("below-threshold", "low", message)
+    if (outside := facts.tally("outside-window")).row_count:
+        message = f"Left out as outside the observation window: {_told(outside)}."
+        yield Finding("outside-window", "low", message)
+
+
+def _repeats(data: LossData) -> Iterator[Finding]:
+    repeated = data.facts.tally("repeated")
+    if not repeated.row_count:
+        return
+    # Rounded amounts often coincide within a year, and seldom within a day.
+    many = data.facts.date_resolution == "day" and (
+        repeated.total / data.facts.used_total > _MATERIAL_SHARE
+    )
+    yield Finding(
+        "repeated-rows",
+        "medium" if many else "low",
+        f"Kept, though they repeat the date and amount of an earlier row: {_told(repeated)}. If "
+        "they are copies, remove them: the column repeats_line of loss_records names each.",
+    )
+
+
+def _uneven_thresholds(facts: DatasetFacts) -> Iterator[Finding]:
+    if (uneven := facts.tally("below-common-threshold")).row_count:
+        share = float(uneven.total / (uneven.total + facts.used_total))
         yield Finding(
-            "outside-window",
-            "low",
-            f"Left out as outside the observation window: {_losses(facts.outside_window_count)}, "
-            f"total {exact(facts.outside_window_total)}.",
+            "uneven-thresholds",
+            "high" if share > _MATERIAL_SHARE else "low",
+            f"The thresholds differ, and only from {exact(facts.threshold)} up was every loss "
+            f"recorded. Counts, totals and capital leave out the smaller ones: {_told(uneven)}, "
+            f"{share:.1%} of the whole. Allow for them separately.",
         )
 
 
@@ -36,13 +70,15 @@ def dataset_findings(data: LossData) -> Iterator[Finding]:
     if data.facts.simulated:
         message = "The losses are simulated. No figure here describes a real firm."
         yield Finding("simulated-data", "low", message)
-    yield from rows_left_out(data.facts)
+    yield from _rows_left_out(data)
+    yield from _repeats(data)
     if data.facts.form == "losses":
         yield from _dominant_loss(data)
 
 
 def history_findings(history: History) -> Iterator[Finding]:
     period = history.period
+    yield from _uneven_thresholds(history.data.facts)
     for row in history.partial:
         yield Finding(
             "partial-period",
@@ -83,7 +119,7 @@ def _gaps(history: History) -> Iterator[Finding]:
 def _dominant_loss(data: LossData) -> Iterator[Finding]:
     largest = max(data.used, key=lambda loss: loss.amount)
     share = float(largest.amount / data.facts.used_total) if largest.amount else 0.0
-    where = largest.occurred_on or f"line {largest.source_line}"
+    where = largest.loss_date or f"line {largest.source_line}"
     if share >= _DOMINANT_SHARE:
         yield Finding(
             "dominant-loss",
@@ -96,6 +132,10 @@ def _dominant_loss(data: LossData) -> Iterator[Finding]:
 
 def _has_losses(row: PeriodCount) -> bool:
     return bool(row.count or row.total)
+
+
+def _told(tally: Tally) -> str:
+    return f"{_losses(tally.row_count)}, total {exact(tally.total)}"
 
 
 def _losses(count: int) -> str:

@@ -1,7 +1,7 @@
 """A capital run on a simulated bank."""
 
 from auditapp.ingest.losses import read_losses
-from auditapp.records import ReadOptions
+from auditapp.read_options import ReadOptions
 from auditapp.workflows.simulate import Simulation, simulated_file
 from auditapp.workflows.sources import Source
 

@@ -7,11 +7,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from auditapp.errors import InputError
+from auditapp.ingest.limits import FILE_BYTES, check_file_size
 
 
 def read_file(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        check_file_size(path.stat().st_size, str(path))
+        with path.open("rb") as file:
+            content = file.read(FILE_BYTES + 1) if not path.is_file() else file.read()
+        check_file_size(len(content), str(path))  # a pipe has no size beforehand
+        return content
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check the path.") from None
     except OSError as error:

@@ -9,7 +9,8 @@ from typing import Any
 
 from auditapp.errors import InputError
 from auditapp.findings import Finding
-from auditapp.records import LossData, ReadOptions
+from auditapp.read_options import ReadOptions
+from auditapp.records import LossData
 from auditapp.results import Kind, RunRequest, RunResults, StoredRun
 from auditapp.store import datasets
 from auditapp.store.database import Database
@@ -48,10 +49,8 @@ def follow_up(
     test_dataset = None
     if against is not None:
         # A file is read as the parent's was, so that the two hold the same kind of loss.
-        facts, is_file = data.facts, Path(against).is_file()
-        alike = (
-            ReadOptions(threshold=facts.threshold, form=facts.form) if is_file else ReadOptions()
-        )
+        is_file = Path(against).is_file()
+        alike = data.facts.options.for_another_file(data.facts.form) if is_file else ReadOptions()
         source = from_file_or_dataset(database, against, None, alike)
         if is_file and source.dataset_name == header.dataset.name:
             source = replace(source, dataset_name=f"{source.dataset_name[:90]}-test")
@@ -77,7 +76,7 @@ def follow_up(
 def _require_unseen(fitted: LossData, tested: LossData) -> None:
     """Next year's extract usually repeats this year's losses, and any model would pass on it."""
     seen, new = (
-        Counter((row.occurred_on, row.amount) for row in data.used if row.amount)
+        Counter((row.loss_date, row.amount) for row in data.used if row.amount)
         for data in (fitted, tested)
     )
     if (seen & new).total() > _MOST_SHARED * new.total() or fitted.counts == tested.counts:

@@ -87,9 +87,9 @@ def count_history(
 def positive_counts(history: History, rows: Sequence[PeriodCount]) -> Array:
     """The counts of `rows`, less any single losses of zero."""
     zeros = Counter(
-        history.period.label(history.period.index_of(loss.occurred_on))
+        history.period.label(history.period.index_of(loss.loss_date))
         for loss in history.data.used
-        if loss.occurred_on and not loss.amount and history.data.facts.form == "losses"
+        if loss.loss_date and not loss.amount and history.data.facts.form == "losses"
     )
     return np.array([(row.count or 0) - zeros[row.period] for row in rows], dtype=float)
 

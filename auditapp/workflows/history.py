@@ -1,19 +1,16 @@
 """From a dataset to the series of period totals that a run is fitted to."""
 
-import math
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 
 from auditapp.arrays import Array, Counts
 from auditapp.errors import InputError
 from auditapp.fitting.reconstruction import check_totals
-from auditapp.ingest.counts import count_by_period
+from auditapp.ingest.counts import count_by_period, is_stub, window_of
 from auditapp.periods import CALENDAR, Period
+from auditapp.read_options import Form
 from auditapp.records import (
-    DatasetFacts,
-    Form,
     LossData,
     PeriodCount,
     exact_sum,
@@ -25,10 +22,6 @@ from auditapp.wording import counted
 
 FEWEST_PERIODS = 20
 AMPLE_PERIODS = 100
-
-# A quiet start or end that is less likely than this means that the records do not cover it.
-_UNLIKELY = 0.01
-_HOLIDAYS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,33 +139,12 @@ def history_by(data: LossData, period: Period) -> History:
             f"The losses are dated only to a {shortest}, so they cannot be sorted by {period}. "
             f"Use --period {shortest}."
         )
-    facts = data.facts
-    start, end = facts.window_start or facts.first_date, facts.window_end or facts.last_date
-    assert start
-    assert end
-    rows = count_by_period(data.used, period, start, end)
-    missing_before = _uncovered(facts, period, start, before=True)
-    missing_after = _uncovered(facts, period, end, before=False)
+    rows = count_by_period(data.used, period, *window_of(data.facts))
+    missing_before = is_stub(data.facts, period, first=True)
+    missing_after = is_stub(data.facts, period, first=False)
     whole = rows[missing_before : len(rows) - missing_after]
     partial = rows[:missing_before] + rows[missing_before + len(whole) :]
     return History(data, period, whole, partial)
-
-
-def _uncovered(facts: DatasetFacts, period: Period, edge: date, *, before: bool) -> bool:
-    """Whether the records miss part of the period that holds `edge`, their first or last day."""
-
-    def boundary(of: Period) -> date:
-        return of.first_day(of.index_of(edge)) if before else of.last_day(of.index_of(edge))
-
-    if facts.window_start if before else facts.window_end:
-        return edge != boundary(period)
-    if facts.date_resolution != "day":
-        return boundary(Period(facts.date_resolution)) != boundary(period)
-    quiet_days = abs((edge - boundary(period)).days) - _HOLIDAYS
-    assert facts.first_date
-    assert facts.last_date
-    daily_rate = facts.row_count / ((facts.last_date - facts.first_date).days + 1)
-    return daily_rate * quiet_days > -math.log(_UNLIKELY)
 
 
 def resolved(period: Period) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from auditapp.errors import InputError
-from auditapp.records import AuditEvent, DatasetVersion, PeriodCount
+from auditapp.records import AuditEvent, DatasetVersion, PeriodCount, RejectedRow
 from auditapp.results import RunHeader, StoredRun
 from auditapp.store import datasets, ledger, runs, schema
 from auditapp.store.database import Connection, Database
@@ -22,12 +22,13 @@ def all_datasets(database: Database) -> list[DatasetVersion]:
         return datasets.versions(connection)
 
 
-def dataset_with_counts(
+def dataset_in_full(
     database: Database, reference: str
-) -> tuple[DatasetVersion, tuple[PeriodCount, ...]]:
+) -> tuple[DatasetVersion, tuple[PeriodCount, ...], tuple[RejectedRow, ...]]:
     with _reading(database) as connection:
         dataset = datasets.find(connection, reference)
-        return dataset, datasets.period_counts(connection, dataset)
+        counts = datasets.period_counts(connection, dataset)
+        return dataset, counts, datasets.rejected_rows(connection, dataset)
 
 
 def all_runs(database: Database) -> tuple[list[RunHeader], list[AuditEvent]]:

@@ -8,7 +8,7 @@ from auditapp.store import reports
 from auditapp.store.database import Database
 from auditapp.wording import printable
 from auditapp.workflows.files import check_output, staged
-from auditapp.workflows.lookup import completed_run, dataset_with_counts
+from auditapp.workflows.lookup import completed_run, dataset_in_full
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def issue_report(database: Database, run_id: int, path: Path) -> IssuedReport:
 
     check_report_path(path)
     run = completed_run(database, run_id)
-    _, counts = dataset_with_counts(database, run.header.dataset.reference)
+    _, counts, _ = dataset_in_full(database, run.header.dataset.reference)
     form = path.suffix.lower().lstrip(".")
     try:
         html = render_html(run, counts)

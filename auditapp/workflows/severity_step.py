@@ -9,6 +9,7 @@ from datetime import date
 import numpy as np
 
 from auditapp.arrays import Array, Counts
+from auditapp.distributions.continuous import Continuous, Truncated
 from auditapp.errors import InputError
 from auditapp.findings import Finding
 from auditapp.fitting.severity.choice import (
@@ -40,38 +41,55 @@ _DECISIVE_BIC = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """The used losses above zero, in the order of time."""
+    """The losses above zero that a severity is fitted to, in the order of time."""
 
     amounts: Array
+    limits: Array
+    """The threshold that each had to reach."""
     days: Counts
     """Ordinals of the dates. Undated losses all have the same."""
     lines: Counts
-    threshold: float
     zeros: int
     smaller: int
-    """Used losses under a threshold that the specification raised."""
+    """Those under a threshold that the specification raised."""
+    external: int
 
     @classmethod
-    def of(cls, data: LossData, spec: Spec) -> "Losses":
+    def of(cls, data: LossData, spec: Spec, *, as_counted: bool = False) -> "Losses":
+        """`as_counted` keeps to the sizes that the frequency counts, as a compound must."""
         require_form(data, "losses")
-        recorded_from = float(data.facts.threshold)
-        threshold = recorded_from if spec.severity_threshold is None else spec.severity_threshold
-        if threshold < recorded_from:
-            raise InputError(
-                f"The dataset holds losses from {recorded_from:g} up, so it cannot be fitted from "
-                f"{threshold:g}. Import it again with the lower threshold."
-            )
-        positive = [loss for loss in data.used if loss.amount]
+        wanted = {"used", "external"} if spec.external_losses == "severity" else {"used"}
+        wanted |= set() if as_counted else {"below-common-threshold"}
+        rows = [loss for loss in data.records if loss.status in wanted]
+        positive, common = [loss for loss in rows if loss.amount], data.facts.threshold
         amounts = np.array([float(loss.amount) for loss in positive])
-        days = np.array([(loss.occurred_on or date.min).toordinal() for loss in positive], int)
+        own = np.array([float(common if (t := loss.threshold) is None else t) for loss in positive])
+        least = float(common) if as_counted else spec.severity_threshold
+        if least is not None and not as_counted and own.size and least < own.min():
+            raise InputError(
+                f"The dataset holds losses from {own.min():g} up, so it cannot be fitted from "
+                f"{least:g}. Import it again with the lower threshold."
+            )
+        limits = np.maximum(own, least or 0.0)
+        days = np.array([(loss.loss_date or date.min).toordinal() for loss in positive], int)
         lines = np.array([loss.source_line for loss in positive], int)
         # Files often list a date's losses by size, which a test would take for a pattern in time.
         by_size = np.lexsort((lines, amounts, days))
         drawn = np.random.default_rng(task_seed(spec.seed, "same date")).permutation(by_size)
         order = drawn[np.argsort(days[drawn], kind="stable")]
-        kept = order[amounts[order] >= threshold]
-        zeros, smaller = len(data.used) - len(positive), order.size - kept.size
-        return cls(amounts[kept], days[kept], lines[kept], threshold, zeros, smaller)
+        kept = order[(amounts >= limits)[order]]
+        external = sum(positive[row].status == "external" for row in kept.tolist())
+        left_out = len(rows) - len(positive), order.size - kept.size
+        return cls(amounts[kept], limits[kept], days[kept], lines[kept], *left_out, external)
+
+    @property
+    def threshold(self) -> float:
+        """The lowest."""
+        return float(self.limits.min()) if self.limits.size else 0.0
+
+    def complete_from(self, size: float) -> Array:
+        """A sample of the law from `size` up: the losses that no higher threshold selected."""
+        return np.asarray(self.amounts[(self.limits <= size) & (self.amounts >= size)])
 
     @property
     def years(self) -> Counts:
@@ -81,7 +99,7 @@ class Losses:
     def sample(self) -> LossSample:
         if not self.amounts.size:
             raise InputError("No loss is above zero and the threshold. Check both settings.")
-        return LossSample.of(self.amounts, self.threshold)
+        return LossSample.of(self.amounts, self.limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,6 +239,14 @@ def _loss_findings(losses: Losses) -> Iterator[Finding]:
         smaller = counted(losses.smaller, "loss", "losses")
         message = f"Left out of this fit as below {losses.threshold:,.10g}: {smaller}."
         yield Finding("below-threshold", "low", message)
+    if losses.external:
+        message = (
+            f"Of the {losses.amounts.size:,} losses behind the severity, {losses.external:,} are "
+            "external. They are taken at face value above their thresholds, with no scaling to "
+            "this firm, and are not counted in the frequency. Compare with external_losses = "
+            '"ignore".'
+        )
+        yield Finding("external-losses", "medium", message)
     if losses.zeros:
         message = (
             "Left out of both the severity and the frequency, for an amount of zero: "
@@ -243,6 +269,8 @@ def _loss_findings(losses: Losses) -> Iterator[Finding]:
         )
         yield Finding("few-losses", "high" if losses.amounts.size < 30 else "medium", message)
         return
+    if np.ptp(losses.limits):
+        return
     smallest, tenth, fifth = np.quantile(losses.amounts, [0, 0.1, 0.2])
     # A law that thins out towards its smallest losses has a first decile far wider than its second.
     abrupt = tenth - smallest <= 1.3 * (fifth - tenth)
@@ -258,13 +286,19 @@ def _loss_findings(losses: Losses) -> Iterator[Finding]:
 def _diagrams(severities: Severities, losses: Losses, top_level: float) -> RunResults:
     """The chosen law over the data, with the tails of its two closest rivals."""
     chosen, fits = severities.chosen, severities.fits
-    density = diagrams.density_over_histogram(chosen, losses.amounts)
+    sizes = np.unique(np.quantile(losses.limits, np.linspace(0, 1, 21), method="lower"))
+    start = max(sizes.tolist(), key=lambda size: losses.complete_from(size).size)
+    amounts = losses.complete_from(start)
+
+    def shown(fit: SeverityFit) -> Continuous:
+        return fit if start == losses.threshold else Truncated(fit, start)
+
+    density = diagrams.density_over_histogram(shown(chosen), amounts)
     series = [replace(one, diagram="loss-density") for one in density]
-    series.append(diagrams.observed_exceedance("loss-tail", losses.amounts))
+    series.append(diagrams.observed_exceedance("loss-tail", amounts))
     rivals = [fit for fit in fits if fit.converged and fit is not chosen and not twin_of(fit, fits)]
-    top_level = max(top_level, 1 - 1 / losses.amounts.size)
+    top_level = max(top_level, 1 - 1 / amounts.size)
     for fit in (chosen, *sorted(rivals, key=lambda fit: fit.bic)[:2]):
-        series.append(
-            replace(diagrams.fitted_exceedance("loss-tail", fit, top_level), name=fit.name)
-        )
+        tail = diagrams.fitted_exceedance("loss-tail", shown(fit), top_level)
+        series.append(replace(tail, name=fit.name))
     return diagram_rows(chosen.name, series)

@@ -9,12 +9,12 @@ import numpy as np
 from auditapp.arrays import as_whole_number
 from auditapp.distributions.notation import parse_frequency, parse_severity
 from auditapp.errors import InputError
-from auditapp.ingest.cells import FIRST_YEAR, LAST_YEAR
-from auditapp.ingest.losses import ORIGIN_COLUMN, SIMULATED
+from auditapp.ingest.dates import FIRST_YEAR, LAST_YEAR
+from auditapp.ingest.fields import ORIGIN_COLUMN, SIMULATED
+from auditapp.ingest.limits import ROWS
 from auditapp.periods import Period
 from auditapp.workflows.files import check_output, staged
 
-_MOST_LOSSES = 5_000_000
 _SMALLEST, _LARGEST = 1e-20, 1e29
 
 
@@ -41,11 +41,11 @@ def simulated_file(model: Simulation) -> tuple[bytes, int]:
     if not model.threshold >= 0:
         raise InputError(f"--threshold must be zero or more, not {model.threshold}.")
     rng = np.random.default_rng(as_whole_number(model.seed, "--seed", least=0))
-    too_many = f"That is more than {_MOST_LOSSES:,} losses. Lower --frequency or --years."
-    if frequency.mean() * model.years > _MOST_LOSSES:
+    too_many = f"That is more than {ROWS:,} losses. Lower --frequency or --years."
+    if frequency.mean() * model.years > ROWS:
         raise InputError(too_many)
     counts = frequency.draw(model.years, rng)
-    if counts.sum() > 2 * _MOST_LOSSES:
+    if counts.sum() > ROWS:
         raise InputError(too_many)
 
     lines = [f"date,amount,{ORIGIN_COLUMN}"]

@@ -2,23 +2,18 @@
 
 import os
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from datetime import date
-from decimal import Decimal
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar, cast, get_args
 
 from auditapp.errors import InputError
-from auditapp.ingest.cells import CellError, parse_amount, parse_date, parse_last_day
 from auditapp.ingest.losses import read_losses
-from auditapp.records import DatasetVersion, Form, LossData, ReadOptions
+from auditapp.memory import no_collections
+from auditapp.read_options import ReadOptions
+from auditapp.records import DatasetVersion, LossData
 from auditapp.store import datasets, schema
 from auditapp.store.database import Database
 from auditapp.wording import printable
 from auditapp.workflows.files import read_file
-
-Value = TypeVar("Value", Decimal, date)
 
 _LONGEST_NAME = 100
 
@@ -30,38 +25,13 @@ class Source:
     dataset_name: str
     content: bytes
     data: LossData
+    newly_read: bool = True
 
     def store(self, database: Database) -> tuple[DatasetVersion, bool]:
         """The dataset version that holds these losses, and whether it had to be added."""
         schema.require_current(database, create=True)
-        with database.write() as connection:
+        with no_collections(), database.write() as connection:
             return datasets.add(connection, self.dataset_name, self.content, self.data)
-
-
-def read_options(
-    amount: str | None,
-    date: str | None,
-    threshold: str | None,
-    start: str | None,
-    end: str | None,
-    form: str | None = None,
-) -> ReadOptions:
-    def parsed(option: str, text: str | None, parse: Callable[[str], Value]) -> Value | None:
-        try:
-            return None if text is None else parse(text.strip())
-        except CellError as problem:
-            raise InputError(f"{option}: {problem}.") from None
-
-    if form not in (None, *get_args(Form)):
-        raise InputError(f"--form cannot be {form!r}. Use {', '.join(get_args(Form))}.")
-    return ReadOptions(
-        amount,
-        date,
-        parsed("--threshold", threshold, parse_amount),
-        parsed("--from", start, lambda text: parse_date(text)[0]),
-        parsed("--to", end, parse_last_day),
-        cast(Form | None, form),
-    )
 
 
 def checked_name(name: str) -> str:
@@ -86,10 +56,11 @@ def from_dataset(database: Database, reference: str, options: ReadOptions) -> So
     with database.read() as connection:
         dataset = datasets.find(connection, reference)
         content = datasets.source_content(connection, dataset)
-        given = {key: value for key, value in vars(options).items() if value is not None}
-        wanted = replace(dataset.facts.options, **given)
+        wanted = dataset.facts.options.overlaid(options)
         if wanted == dataset.facts.options:
-            return Source(dataset.name, content, datasets.load(connection, dataset))
+            return Source(
+                dataset.name, content, datasets.load(connection, dataset), newly_read=False
+            )
     return Source(dataset.name, content, read_losses(content, dataset.facts.source_name, wanted))
 
 

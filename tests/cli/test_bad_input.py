@@ -21,9 +21,9 @@ def assert_refused(cli, arguments, complaint):
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        (loss_csv().replace("amount", "cost"), "--amount"),
+        (loss_csv().replace("amount", "units"), "--amount"),
         (loss_csv() + "2020-01-01,many\n", "line 482: the amount 'many'"),
-        (loss_csv() + "2020-01-01,-3\n", "line 482: the amount '-3' is negative"),
+        (loss_csv() + "2020-01-01,-3\n", "line 482: the amount is -3, which is negative"),
         (loss_csv() + "2020-02-30,3\n", "line 482: the date '2020-02-30' does not exist"),
         (loss_csv(first="2022-06-01"), "Too few periods"),
         (EQUAL_TOTALS, "are equal"),

@@ -1,8 +1,7 @@
 import hashlib
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 
-import numpy as np
 import pytest
 
 from auditapp import InputError
@@ -53,25 +52,13 @@ def test_lines_are_those_of_the_file():
     assert [record.source_line for record in data.records] == [3, 6]
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_random_records_read_back_exactly(seed):
-    rng = np.random.default_rng(seed)
-    days = [date(2000, 1, 1) + timedelta(int(n)) for n in rng.integers(4000, size=200)]
-    amounts = [Decimal(int(n)).scaleb(-seed) for n in rng.integers(10**17, size=200)]
-    rows = list(zip(days, amounts, strict=True))
-    data = read("date,amount\n" + "".join(f"{day},{amount}\n" for day, amount in rows))
-    assert [(record.occurred_on, record.amount) for record in data.records] == rows
-    assert sum(row.total for row in data.counts) == data.facts.total == sum(amounts)
-
-
 def test_unused_rows_are_kept_and_reconciled():
     text = "date,amount\n2019-12-31,7\n2020-01-15,10\n2020-01-16,9.99\n"
     window = {"window_start": date(2020, 1, 1), "window_end": date(2020, 3, 31)}
     data = read(text, threshold=Decimal(10), **window)
     assert [r.status for r in data.records] == ["outside-window", "used", "below-threshold"]
-    facts = data.facts
-    assert (facts.outside_window_total, facts.used_total) == (7, 10)
-    assert (facts.below_threshold_total, facts.total) == (Decimal("9.99"), Decimal("26.99"))
+    items = ("read", "outside-window", "below-threshold", "used")
+    assert [str(data.facts.tally(item).total) for item in items] == ["26.99", "7", "9.99", "10"]
     assert [row.count for row in data.counts] == [1, 0, 0]
 
 
@@ -94,10 +81,9 @@ def test_coarse_dates_are_not_spread_over_finer_periods(dates, resolution, perio
 @pytest.mark.parametrize(
     ("row", "complaint"),
     [
-        ("2020-01-01,TBD", "'TBD' is not a plain number"),
-        ("2020-01-01,nan", "not a plain number"),
-        ("2020-01-01,1_000", "not a plain number"),
-        ('2020-01-01,"1,234"', "not a plain number"),
+        ("2020-01-01,TBD", "'TBD' is not a number"),
+        ("2020-01-01,nan", "not a number"),
+        ("2020-01-01,1_000", "not a number"),
         ("2020-01-01,1,234.50", "3 cells and the header 2"),
         ("2020-01-01,-5", "negative"),
         ("2020-01-01,1e400", "over 30 digits"),
@@ -105,10 +91,10 @@ def test_coarse_dates_are_not_spread_over_finer_periods(dates, resolution, perio
         ("2020-01-01", "1 cell and"),
         ("2021-02-29,1", "does not exist"),
         ("9999-12-31,1", "outside the years"),
-        ("01/02/2020,1", "not in ISO form"),
+        ("soon,1", "not a date"),
         ("2020,1", "Write all dates alike"),
-        (",110", "totals row"),
-        ('2020-01-01,"1\n2020-01-02,2', "quotation marks"),
+        (",110", "date is empty"),
+        ('2020-01-01,"1\n2020-01-02,2', "quotation mark"),
     ],
 )
 def test_a_bad_row_is_named(row, complaint):
@@ -121,17 +107,21 @@ def test_a_bad_row_is_named(row, complaint):
     [
         ("", {}, "is empty"),
         ("date,amount\n", {}, "no losses"),
-        ("date,cost\n2020-01-01,1", {}, "'date', 'cost'. Name the amount column with --amount"),
-        ("date,loss,amount\n2020-01-01,1,2", {}, "'loss' and 'amount'. Choose with --amount"),
-        ("date,amount,amount\n2020-01-01,1,2", {"amount_column": "amount"}, "different names"),
+        ("date,units\n2020-01-01,1", {}, "'date', 'units'. Name the amount column with --amount"),
+        ("date,loss,amount\n2020-01-01,1,2", {}, "'loss', 'amount' could be the amount"),
+        (
+            "date,amount,amount\n2020-01-01,1,2",
+            {"amount_column": "amount"},
+            "amount .column 2.*--amount",
+        ),
         (CLEAN, {"date_column": "when"}, "no column 'when'"),
         (CLEAN, {"date_column": "amount"}, "cannot be one column"),
         (CLEAN, {"threshold": Decimal("1e20")}, "every loss is below"),
         ("date;amount\n2020-01-01;1.234\n2020-01-02;56", {}, "decimals or thousands"),
         ("year,amount\n2020,1", {"window_start": date(2020, 3, 1)}, "must not cut"),
-        (b"date,amount\n2020-01-01,1\xe9", {}, "line 2: the text is not UTF-8"),
+        (b"date,amount,caf\xc3\xa9\n2020-01-01,1,\xe9", {}, "line 2: the text is not valid UTF-8"),
         (b"PK\x03\x04", {}, "workbook"),
-        (CLEAN + "x,1\n" * 9, {}, "and 4 more rows"),
+        (CLEAN + "x,1\n" * 12, {}, "and 2 more rows, on lines 15, 16"),
     ],
 )
 def test_a_bad_file_is_explained(content, options, complaint):

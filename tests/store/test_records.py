@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from auditapp.records import ReadOptions
+from auditapp.read_options import ReadOptions
 from auditapp.results import ModelFit, RiskMeasure, RunRequest, RunResults
 from auditapp.spec import Spec
 from auditapp.store import datasets
@@ -23,7 +23,7 @@ def test_losses_come_back_exactly(database):
     with database.read() as connection:
         found = datasets.find(connection, dataset.reference)
         assert found == dataset
-        assert repr(datasets.load(connection, found)) == repr(source.data)
+        assert repr(datasets.load(connection, found, [*source.data.details])) == repr(source.data)
         assert datasets.source_content(connection, found) == content
     assert abs(datetime.now(UTC) - found.imported_at) < timedelta(minutes=5)
 
@@ -59,16 +59,18 @@ def test_awkward_figures_come_back_exactly(database, losses):
 
 
 def documented_digest(rows):
-    """Written from docs/database.md, for rows of text and whole numbers."""
-    lines = (
-        json.dumps(
-            [table, {key: str(value) for key, value in row.items() if value is not None}],
-            sort_keys=True,
-            separators=(",", ":"),
-        )
-        for table, row in rows
+    """Written from docs/database.md."""
+
+    def sha256(text):
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    columns = [name for name in sorted(rows[0]) if any(row[name] is not None for row in rows)]
+    cells = (
+        "".join(f"{json.dumps(row[name], ensure_ascii=False)}," for row in rows) for name in columns
     )
-    return hashlib.sha256("".join(f"{line}\n" for line in lines).encode()).hexdigest()
+    return sha256(
+        "".join(f"{name} {sha256(text)}\n" for name, text in zip(columns, cells, strict=True))
+    )
 
 
 def test_the_chain_can_be_checked_from_its_description(cli, sql, losses):
@@ -84,9 +86,10 @@ def test_the_chain_can_be_checked_from_its_description(cli, sql, losses):
     for event in events:
         assert event["previous_hash"] == previous
         previous = event.pop("hash")
-        assert documented_digest([("audit_events", event)]) == previous
+        assert documented_digest([event]) == previous
+    assert f"loss_records 480 {documented_digest(rows('loss_records'))}\n" in events[1]["contents"]
     [report] = rows("reports")
-    assert events[-1]["content_digest"] == documented_digest([("reports", report)])
+    assert events[-1]["contents"] == f"reports 1 {documented_digest([report])}\n"
     assert report["sha256"] == hashlib.sha256(Path("r.html").read_bytes()).hexdigest()
 
 

@@ -85,3 +85,45 @@ def test_norwegian_years(cli, reference_data, small):
     run = cli.json("run", reference_data / "norwegianfire.csv", "--threshold", 500, *small)
     assert (run["samples"][0]["period"], run["samples"][0]["periods"]) == ("year", 21)
     assert {"few-periods", "trend", "frequency-trend"} <= codes(run)
+
+
+@pytest.mark.parametrize(
+    ("file", "amount", "rows", "total", "first", "last"),
+    [
+        ("phmsa_Accidents_data", "All Costs", 2795, "2331122923", "2010-01-01", "2017-01-09"),
+        (
+            "noaa_events-US-1980-2024-Q4",
+            "CPI-Adjusted Cost",
+            403,
+            "2916862.1",
+            "1980-04-10",
+            "2024-10-09",
+        ),
+    ],
+)
+def test_files_as_they_were_published(cli, reference_data, file, amount, rows, total, first, last):
+    path = reference_data / "raw" / f"{file}.csv"
+    assert "Choose one with --amount" in cli("import", path).err
+    found = cli.json("import", path, "--amount", amount, "--dry-run")["dataset"]
+    assert [found[key] for key in ("rows", "total", "first", "last")] == [rows, total, first, last]
+
+
+def test_amounts_still_to_be_determined(cli, reference_data):
+    command = (
+        "import",
+        reference_data / "raw/noaa_events_with_TBD.csv",
+        "--amount",
+        "CPI-Adjusted Cost",
+    )
+    refusal = cli(*command).err
+    assert all(f"line {line}: the amount 'TBD'" in refusal for line in (400, 401))
+    found = cli.json(*command, "--skip-invalid")["dataset"]
+    assert (found["rows"], found["rejected_rows"], found["total"]) == (398, 2, "2789178.7")
+    assert "rejected-rows" in codes(cli.json("fit", "frequency", found["name"]))
+
+
+def test_the_danish_parts_add_up_to_the_events(cli, reference_data):
+    file = reference_data / "danishmulti_long.csv"
+    found = cli.json("import", file, "--sum-events", "--dry-run")["dataset"]
+    assert (found["rows"], found["used_rows"]) == (4285, 2167)
+    assert float(found["used_total"]) == pytest.approx(7335.4863, abs=1e-4)

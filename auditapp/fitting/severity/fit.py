@@ -107,6 +107,7 @@ class SeverityFit(Fitted, Continuous):
 
     def recorded(self, limits: Array, rng: np.random.Generator) -> Array:
         """A loss from this law for each of the thresholds `limits`."""
+        limits = np.maximum(limits, self.threshold)
         log_sf = self.law._log_sf(limits) - rng.standard_exponential(limits.size)
         with np.errstate(over="ignore"):
             return np.clip(self.law._inverse_log_sf(log_sf), np.maximum(limits, 1e-300), 1e300)

@@ -74,9 +74,11 @@ class LossSample:
         return self.recounted(self.counts * chosen)
 
     def like(self, amounts: Array, limits: Array) -> "LossSample":
-        """Other losses under this sample's thresholds, unchecked."""
-        order, source = np.argsort(amounts), np.searchsorted(self.thresholds, limits)
-        return LossSample(amounts[order], np.ones(order.size, int), source[order], self.thresholds)
+        """Other losses of the same law, unchecked. It says nothing of sizes below the floor."""
+        order, limits = np.argsort(amounts), np.maximum(limits, self.floor)
+        thresholds = np.union1d(self.thresholds, limits)
+        source = np.searchsorted(thresholds, limits)
+        return LossSample(amounts[order], np.ones(order.size, int), source[order], thresholds)
 
     def condensed(self, cuts: Sequence[float] = ()) -> "LossSample":
         """Neighbouring amounts merged, so that a search costs the same for any number of losses.

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
-from auditapp.records import Form, LossData
+from auditapp.read_options import Form
+from auditapp.records import LossData
 from auditapp.results import Kind
 from auditapp.spec import Spec
 from auditapp.workflows.analyses.base import Analysis

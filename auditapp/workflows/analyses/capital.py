@@ -57,7 +57,7 @@ class CapitalAnalysis(Analysis):
             message = f"No reconstruction challenges the champion. {error}"
             self._no_reconstruction = Finding("few-periods", "medium", message)
         self._counts = FrequencyAnalysis(data, self._totals.spec if self._totals else spec)
-        self._losses = SeverityAnalysis(data, self._counts.spec)
+        self._losses = SeverityAnalysis(data, self._counts.spec, as_counted=True)
         super().__init__(data, self._counts.spec)
         self._periods = self._counts.counts.period.per_year
         self._totals_lead = spec.champion == "reconstruction"

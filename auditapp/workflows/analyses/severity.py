@@ -20,9 +20,9 @@ from auditapp.workflows.validation.sensitivity import loss_cases, sensitivity
 
 
 class SeverityAnalysis(Analysis):
-    def __init__(self, data: LossData, spec: Spec) -> None:
+    def __init__(self, data: LossData, spec: Spec, *, as_counted: bool = False) -> None:
         super().__init__(data, spec)
-        self.losses = Losses.of(data, spec)
+        self.losses = Losses.of(data, spec, as_counted=as_counted)
         self._sample = self.losses.sample()
         self._others: Losses | None = None
         if spec.champion.startswith(("spliced", "maxent")):
@@ -42,7 +42,8 @@ class SeverityAnalysis(Analysis):
         return results + RunResults(findings=tuple(findings)) + in_sample(self.observed, self.spec)
 
     def test_against(self, other: LossData) -> None:
-        threshold = max(self.losses.threshold, float(other.facts.threshold))
+        as_recorded = self.spec.model_copy(update={"severity_threshold": None})
+        threshold = max(self.losses.threshold, Losses.of(other, as_recorded).threshold)
         self._others = Losses.of(other, self.spec.changed({"severity_threshold": threshold}))
 
     @cached_property

@@ -40,6 +40,7 @@ def held_out(observed: Observed[Fit], spec: Spec) -> RunResults:
         folds = [Fold(observed.rows, subject.rows[observed.rows.size :])]
     else:
         folds = split(method, observed.rows.size, spec.holdout, spec.folds, rng)
+    folds = subject.testable(folds)
     tested = np.sort(np.concatenate([fold.tested for fold in folds]))
     if not tested.size:
         return _untested(model, f"The test dataset has no {observed.noun} to compare.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from auditapp.aggregation.refinement import LatticeTotal
 from auditapp.arrays import Array, Mask
+from auditapp.errors import InputError
 from auditapp.findings import Finding
 from auditapp.fitting.frequency.fit import fit_frequency
 from auditapp.fitting.severity.fit import SeverityFit
@@ -43,7 +44,7 @@ def backtest_of(observed: Observed[Fit], spec: Spec) -> RunResults:
     subject, rng = observed.subject, observed.rng(spec, "backtest")
 
     def exceeded(window: Fold, levels: Array) -> Mask:
-        fit = subject.update(observed.fit, window.training)
+        fit, [window] = subject.update(observed.fit, window.training), subject.testable([window])
         return subject.pit(fit, window.tested, subject.values[window.tested], rng) > levels[:, None]
 
     size = observed.rows.size if observed.ordered else 0
@@ -63,6 +64,8 @@ def compound_backtest(
         severity = observed.subject.update(
             observed.fit, np.flatnonzero(losses.days < start.toordinal())
         )
+        if severity.threshold != losses.threshold:
+            raise InputError("It holds only external losses.")
         past = counts[window.training]
         if spec.frequency_basis == "recent":
             past = past[-spec.recent_years * period.per_year :]

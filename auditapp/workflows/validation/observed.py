@@ -86,7 +86,7 @@ def observed_losses(
         return found
 
     parts = [losses, *([others] if others else [])]
-    limits = np.concatenate([np.full(part.amounts.size, part.threshold) for part in parts])
+    limits = np.concatenate([part.limits for part in parts])
     subject = Amounts(np.concatenate([part.amounts for part in parts]), limits, fit_to)
     ordered = bool(np.ptp(losses.days))
     lags = min(_LAGS_OF_LOSSES, losses.amounts.size // 5) if ordered else 0

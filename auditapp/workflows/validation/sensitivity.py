@@ -12,6 +12,7 @@ from auditapp.arrays import Array, Counts, Mask
 from auditapp.distributions.base import Distribution
 from auditapp.distributions.counts import CountLaw
 from auditapp.distributions.spliced import ObservedBody
+from auditapp.errors import InputError
 from auditapp.findings import Finding
 from auditapp.fitting.frequency.fit import FrequencyFit
 from auditapp.fitting.reconstruction import Reconstruction
@@ -28,6 +29,7 @@ from auditapp.workflows.validation.observed import UNFITTABLE
 _MATERIAL, _GRAVE = 1.25, 2.0
 _MOST_BLOCKS = 20
 _RAISED_TO = (0.25, 0.5)
+_FEWEST_FOR_A_BODY = 20
 _MOMENTS = range(2, 9)
 
 Outcome = tuple[str, Distribution]
@@ -91,10 +93,15 @@ def _finding(rows: list[Sensitivity], base: float) -> Iterator[Finding]:
         )
 
 
-def _of_the_largest(noun: str, values: Array, of: Callable[[Array], Outcome]) -> Iterator[Case]:
+def _of_the_largest(
+    noun: str, values: Array, of: Callable[[Array, Mask], Outcome]
+) -> Iterator[Case]:
+    """`of` takes the values, and which of them to keep."""
     largest = np.arange(values.size) == values.argmax()
-    yield Case("largest", f"the largest {noun} removed", partial(of, values[~largest]))
-    yield Case("largest", f"the largest {noun} doubled", partial(of, values * (1 + largest)))
+    yield Case("largest", f"the largest {noun} removed", partial(of, values, ~largest))
+    yield Case(
+        "largest", f"the largest {noun} doubled", partial(of, values * (1 + largest), values >= 0)
+    )
 
 
 def _of_each_year(years: Counts, without: Callable[[Counts], Outcome]) -> Iterator[Case]:
@@ -127,12 +134,12 @@ def totals_cases(
         ]
     )
 
-    def outcome(values: Array) -> Outcome:
-        fit = fit_totals(values, spec)
+    def outcome(values: Array, kept: Mask) -> Outcome:
+        fit = fit_totals(values[kept], spec)
         return fit.name, over(fit)
 
     yield from _of_the_largest("total", totals, outcome)
-    yield from _of_each_year(years, lambda block: outcome(totals[~np.isin(years, block)]))
+    yield from _of_each_year(years, lambda block: outcome(totals, ~np.isin(years, block)))
 
 
 def frequency_without(
@@ -158,24 +165,29 @@ def loss_cases(
     losses: Losses, severities: Severities, count: Callable[[Counts], CountLaw] | None = None
 ) -> Iterator[Case]:
     """`count` gives the law of the number of losses without some years. None is for one loss."""
-    amounts, none = losses.amounts, np.empty(0, dtype=np.int64)
+    amounts, limits, none = losses.amounts, losses.limits, np.empty(0, dtype=np.int64)
+    body = losses.complete_from(losses.threshold)
 
     def over(law: Distribution, without: Counts = none) -> Distribution:
         return law if count is None else LatticeTotal(count(without), law, tolerance=1e-4)
 
-    def outcome(values: Array, without: Counts = none) -> Outcome:
-        fit = severities.chosen_again(LossSample.of(values, losses.threshold))
+    def outcome(values: Array, kept: Mask, without: Counts = none) -> Outcome:
+        sample = LossSample.of(values[kept], limits[kept])
+        if count and sample.floor != losses.threshold:
+            raise InputError("No loss with the lowest threshold would be left.")
+        fit = severities.chosen_again(sample)
         return fit.name, over(fit, without)
 
     def raised(threshold: float) -> Outcome:
-        below = amounts < threshold
-        fit = severities.chosen_again(LossSample.of(amounts[~below], threshold))
-        return fit.name, over(ObservedBody(amounts[below], float(below.mean()), fit))
+        kept = amounts >= threshold
+        sample = LossSample.of(amounts[kept], np.maximum(limits[kept], threshold))
+        fit, below = severities.chosen_again(sample), body < threshold
+        return fit.name, over(ObservedBody(body[below], float(below.mean()), fit))
 
-    for threshold in np.unique(np.quantile(amounts, _RAISED_TO, method="lower")).tolist():
-        if threshold > amounts.min():
+    for threshold in np.unique(np.quantile(body, _RAISED_TO, method="lower")).tolist():
+        if threshold > body.min() and body.size >= min(amounts.size, _FEWEST_FOR_A_BODY):
             change = f"the threshold raised to {figure(threshold)}"
             yield Case("threshold", change, partial(raised, threshold))
     yield from _of_the_largest("loss", amounts, outcome)
     years = losses.years
-    yield from _of_each_year(years, lambda block: outcome(amounts[~np.isin(years, block)], block))
+    yield from _of_each_year(years, lambda block: outcome(amounts, ~np.isin(years, block), block))

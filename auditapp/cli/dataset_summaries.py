@@ -1,0 +1,73 @@
+"""Datasets, and the differences between two, for a person at a terminal."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from auditapp.cli.output import print_table, say, wrapped
+from auditapp.records import DatasetFacts, RejectedRow
+from auditapp.wording import counted, exact
+
+if TYPE_CHECKING:
+    from auditapp.workflows.dataset_diff import DatasetDiff
+
+_MOST_ROWS_SHOWN = 20
+
+
+def print_dataset(title: str, facts: DatasetFacts) -> None:
+    label = " (SIMULATED)" if facts.simulated else ""
+    span = f"{facts.first_date} to {facts.last_date}"
+    if facts.date_resolution == "none":
+        span = f"undated {facts.form}"
+    elif facts.date_resolution != "day":
+        span += f", {'totals' if facts.form == 'totals' else 'dated'} by {facts.date_resolution}"
+    total = " ".join(filter(None, [exact(facts.total), facts.currency]))
+    say(f"Dataset {title}{label}: {counted(facts.row_count, 'row')}, total {total}, {span}")
+
+
+def print_reconciliation(facts: DatasetFacts, rejected: Sequence[RejectedRow]) -> None:
+    say(f"Read from {facts.source_name} as {facts.form}, threshold {exact(facts.threshold)}")
+    for reading in facts.readings:
+        column = f" from {reading.column_name!r}" if reading.column_name else ""
+        say(wrapped(f"  {reading.subject.capitalize()}{column}: {reading.how}", hanging="      "))
+    say()
+    rows = ([row.label, f"{row.row_count:,}", exact(row.total)] for row in facts.reconciliation)
+    print_table([["", "Rows", "Total"], *rows], right=[1, 2])
+    if facts.units:
+        say()
+        units = ([one.unit, f"{one.used_count:,}", exact(one.used_total)] for one in facts.units)
+        print_table([["Unit", "Used", "Total"], *units], right=[1, 2])
+    if rejected:
+        say()
+    for row in rejected[:_MOST_ROWS_SHOWN]:
+        say(wrapped(f"Rejected, line {row.source_line}: {row.reason}.", hanging="      "))
+    _say_unshown(len(rejected))
+    say()
+
+
+def print_diff(diff: "DatasetDiff") -> None:
+    say(f"From {diff.old.reference} to {diff.new.reference}, matched by {diff.matched_by}\n")
+    rows = ([step.step, f"{step.rows:,}", exact(step.total)] for step in diff.bridge)
+    print_table([["", "Rows", "Total"], *rows], right=[1, 2])
+    if diff.readings:
+        say("\nRead differently")
+    for change in diff.readings:
+        told = f"  {change.subject}: {change.old or 'none'} -> {change.new or 'none'}"
+        say(wrapped(told, hanging="      "))
+    table = [["Change", "Lines", "Event", "Date", "Amount", "What differs"]]
+    for row in diff.changes[:_MOST_ROWS_SHOWN]:
+        lines = " -> ".join(str(line) for line in (row.old_line, row.new_line) if line)
+        amount = row.old_amount if row.new_amount is None else row.new_amount
+        day, shown = str(row.date or ""), exact(amount or Decimal(0))
+        table.append([row.change, lines, row.event_id or "", day, shown, row.differences])
+    say()
+    if diff.changes:
+        print_table(table, right=[4])
+        _say_unshown(len(diff.changes))
+    else:
+        say("No row was added, removed or restated.")
+
+
+def _say_unshown(rows: int) -> None:
+    if rows > _MOST_ROWS_SHOWN:
+        say(f"... and {counted(rows - _MOST_ROWS_SHOWN, 'more row')}. See --json.")

@@ -1,0 +1,119 @@
+"""From amounts as the file states them to the amounts that are modelled."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from decimal import Context, Decimal, localcontext
+
+from auditapp.errors import InputError
+from auditapp.ingest.postings import Postings
+from auditapp.ingest.price_index import PriceIndex
+from auditapp.ingest.problems import Problems
+from auditapp.read_options import ReadOptions
+from auditapp.records import EXACT, Tally, exact_sum
+from auditapp.wording import exact
+
+_ROUNDING = Context(prec=200)
+_GUARD_PLACES = 2
+
+
+def events_of(postings: Postings, rows: Iterable[int]) -> list[list[int]]:
+    """The rows of each event that has several. An event is added up within a unit."""
+    if "event_id" not in postings.details:
+        raise InputError(
+            "No column has a usual name for the event, so --sum-events has nothing to go by. Name "
+            "it with --column event_id=COL."
+        )
+    ids, units, external = postings.details["event_id"], postings.units, postings.external
+    events = defaultdict(list)
+    for row in rows:
+        if ids[row]:
+            events[ids[row], units and units[row], external and external[row]].append(row)
+    return [found for found in events.values() if len(found) > 1]
+
+
+def check_signs(
+    postings: Postings, problems: Problems, margins: set[int], options: ReadOptions, *, net: bool
+) -> None:
+    """A reversal is fine within an event that stays a loss. An event is kept or rejected whole."""
+    amounts = postings.amounts
+    recoveries = postings.details["recovery"] if net else None
+
+    def fault(rows: list[int], what: str) -> str | None:
+        gross = exact_sum(amounts[row] for row in rows)
+        if gross < 0:
+            return (
+                f"{what} {exact(gross)}, which is negative. Write losses as positive, or give "
+                "--negate if all are negative, or --sum-events if this reverses a posting"
+            )
+        if recoveries and (recovered := exact_sum(recoveries[row] for row in rows)) > gross:
+            return f"{what} {exact(gross)}, and more is recovered: {exact(recovered)}. Correct one"
+        return None
+
+    in_events: set[int] = set()
+    data = (row for row in range(len(amounts)) if row not in margins)
+    for rows in events_of(postings, data) if options.sum_events else []:
+        in_events.update(rows)
+        spoilt = next((row for row in rows if row in problems), None)
+        if spoilt is not None:
+            reason = f"its event has a bad posting on line {postings.lines[spoilt]}. Correct that"
+            problems.add(dict.fromkeys(rows, reason))
+        elif found := fault(rows, "the event's postings add up to"):
+            problems.add(dict.fromkeys(rows, found))
+    doubtful = [row for row, amount in enumerate(amounts) if amount and amount.is_signed()]
+    doubtful += [row for row, recovered in enumerate(recoveries or []) if recovered]
+    for row in doubtful:
+        if (
+            row not in in_events
+            and row not in problems
+            and (found := fault([row], "the amount is"))
+        ):
+            problems[row] = found
+
+
+def check_index(
+    postings: Postings, index: PriceIndex, problems: Problems, options: ReadOptions
+) -> None:
+    """A loss outside the window is not modelled, and needs no price level."""
+    start, end, covered = options.window_start, options.window_end, index.factors(postings.days)
+    for row, day in enumerate(postings.days):
+        if day and day not in covered and (start or day) <= day <= (end or day):
+            reason = f"the index has no price level for {day}. Extend it, or set --from and --to"
+            problems.setdefault(row, reason)
+
+
+def deduct_recoveries(postings: Postings) -> Tally:
+    recoveries = postings.details["recovery"]
+    postings.amounts = list(map(EXACT.subtract, postings.amounts, recoveries))
+    return Tally("recoveries", sum(map(bool, recoveries)), exact_sum(recoveries))
+
+
+def add_up_events(postings: Postings) -> None:
+    """The earliest posting carries the whole event."""
+    amounts, zero = list(postings.amounts), Decimal(0)
+    thresholds = list(postings.thresholds) if postings.thresholds else None
+    for rows in events_of(postings, range(len(amounts))):
+        first, *later = sorted(rows, key=lambda row: (postings.days[row], row))
+        amounts[first] = exact_sum(amounts[row] for row in rows)
+        if thresholds:
+            thresholds[first] = max(thresholds[row] for row in rows)
+        for row in later:
+            amounts[row] = zero
+        postings.merged.update(later)
+    postings.amounts, postings.thresholds = amounts, thresholds
+
+
+def apply_index(postings: Postings, index: PriceIndex) -> Tally:
+    """Both are rounded alike, so a loss that reached its threshold still does."""
+    factors, before = index.factors(postings.days), exact_sum(postings.amounts)
+    step = Decimal(1).scaleb(min(int(before.as_tuple().exponent), -_GUARD_PLACES) - _GUARD_PLACES)
+
+    def indexed(values: Iterable[Decimal]) -> list[Decimal]:
+        with localcontext(_ROUNDING):
+            pairs = zip(values, postings.days, strict=True)
+            return [(value * factors.get(day, 1)).quantize(step) for value, day in pairs]
+
+    postings.amounts = indexed(postings.amounts)
+    if postings.thresholds:
+        postings.thresholds = indexed(postings.thresholds)
+    changed = sum(factors.get(day, 1) != 1 for day in postings.days)
+    return Tally("index", changed, EXACT.subtract(exact_sum(postings.amounts), before))

@@ -1,0 +1,173 @@
+"""Reads a column of dates, with one order of day and month for all of it."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from typing import get_args
+
+from auditapp.errors import InputError
+from auditapp.ingest.cells import CellError, Parsed, Typed, Where, by_distinct, quoted
+from auditapp.ingest.date_forms import TIME, Written, understandings
+from auditapp.periods import Period
+from auditapp.read_options import DateOrder
+from auditapp.records import Resolution
+
+FIRST_YEAR, LAST_YEAR = 1000, 2999
+
+_ASK = "Give --date-order dmy for the day first, mdy for the month first or ymd for the year first."
+
+Choices = Mapping[DateOrder, date]
+"""The day that a text names under each order that gives one."""
+
+
+@dataclass
+class Dates(Parsed[date]):
+    """Each value is the first day that its cell names."""
+
+    resolution: Resolution = "none"
+
+
+@lru_cache(maxsize=4096)
+def is_date(text: str) -> bool:
+    return bool(understandings(TIME.sub("", text[:100])))
+
+
+def read_dates(cells: Sequence[str], where: Where, stated: DateOrder | None = None) -> Dates:
+    joined = "\0".join(cells)
+    texts = TIME.sub("", joined).split("\0") if ":" in joined else cells
+    times = Counter(texts)
+    ways = {text: understandings(text) for text in times}
+
+    def example(text: str) -> str:
+        return f"{quoted(text)} ({where(texts.index(text))})"
+
+    choices = {text: found for text in ways if (found := _choices(ways[text]))}
+    _refuse_half_converted(cells, texts, choices, where)
+    order = stated or _settled(choices, example)
+    chosen = {text: _under(found, order) for text, found in ways.items() if found}
+    resolutions: Counter[Resolution] = Counter()
+    for text, written in chosen.items():
+        resolutions[written.resolution] += times[text]
+    resolution = resolutions.most_common(1)[0][0] if resolutions else "none"
+    styles: dict[str, None] = {}
+
+    def parse(text: str) -> date:
+        day = _checked(text, chosen.get(text), order)
+        if chosen[text].resolution != resolution:
+            raise CellError(
+                f"the date {quoted(text)} names a {chosen[text].resolution}, and most others a "
+                f"{resolution}. Write all dates alike"
+            )
+        styles[chosen[text].style] = None
+        return day
+
+    parsed = by_distinct(texts, parse)
+    return Dates(parsed.values, parsed.problems, "; ".join(styles), resolution)
+
+
+def _choices(ways: list[Written]) -> Choices:
+    found = {}
+    for way in ways:
+        if way.order:
+            with suppress(ValueError):
+                found[way.order] = date(way.year, way.month, way.day)
+    return found
+
+
+def _under(ways: list[Written], order: DateOrder | None) -> Written:
+    return next((way for way in ways if way.order == order), ways[0])
+
+
+def _settled(choices: Mapping[str, Choices], example: Callable[[str], str]) -> DateOrder | None:
+    orders = [o for o in get_args(DateOrder) if all(o in days for days in choices.values())]
+    year_first = [text for text, days in choices.items() if set(days) == {"ymd"}]
+    if year_first and "ymd" in orders:
+        raise InputError(
+            f"The date {example(year_first[0])} is mistyped, or begins with its year. {_ASK}"
+        )
+    if year_first:
+        return _settled(
+            {text: days for text, days in choices.items() if set(days) != {"ymd"}}, example
+        )
+    if not choices:
+        return None
+    if not {"dmy", "mdy"} & set(orders):
+        texts = {o: next(t for t, days in choices.items() if o not in days) for o in ("dmy", "mdy")}
+        raise InputError(
+            f"The dates are not in one order: {example(texts['mdy'])} cannot have the month "
+            f"first, and {example(texts['dmy'])} cannot have the day first. Correct them, or say "
+            "which is right with --date-order dmy or --date-order mdy."
+        )
+    # Nobody writes the month first with points.
+    if {"dmy", "mdy"} <= set(orders) and all("." in text for text in choices):
+        orders.remove("mdy")
+    # 15/03/20 could begin with its year. Real losses spread over more days than years.
+    if "ymd" in orders and len(orders) > 1:
+        usual = [days[orders[0]] for days in choices.values()]
+        if len({day.day for day in usual}) > len({day.year for day in usual}):
+            orders.remove("ymd")
+    for text, days in choices.items():
+        if len({days[order] for order in orders}) > 1:
+            meanings = " or ".join(dict.fromkeys(f"{days[order]:%d %B %Y}" for order in orders))
+            raise InputError(
+                f"The date {example(text)} is ambiguous: it could be {meanings}, and no other "
+                f"row settles it. {_ASK}"
+            )
+    first: DateOrder = orders[0]
+    return first
+
+
+def _refuse_half_converted(
+    cells: Sequence[str], texts: Sequence[str], choices: Mapping[str, Choices], where: Where
+) -> None:
+    """A spreadsheet set to the other order swaps the dates that it can, and leaves the rest."""
+    if not choices or any({"dmy", "mdy"} <= days.keys() for days in choices.values()):
+        return
+    typed = {texts[row]: row for row, cell in enumerate(cells) if type(cell) is Typed}
+    days = [ways[0] for text in typed if (ways := understandings(text))]
+    if all(way.day <= 12 for way in days) and any(way.day != way.month for way in days):
+        raise InputError(
+            "The dates with a day above 12 are text, and the others are the workbook's own "
+            f"({where(min(typed.values()))}), so it has probably swapped their day and month. "
+            "Import the file that the workbook was made from, or enter all the dates alike."
+        )
+
+
+def _checked(text: str, written: Written | None, order: DateOrder | None) -> date:
+    if not text:
+        raise CellError("the date is empty. Fill it in")
+    if written is None:
+        raise CellError(f"{quoted(text)} is not a date. Write it as 2024-03-31")
+    if not FIRST_YEAR <= written.year <= LAST_YEAR:
+        raise CellError(
+            f"the date {quoted(text)} is outside the years {FIRST_YEAR} to {LAST_YEAR}. Correct it"
+        )
+    if written.order in (None, order) or order is None:
+        with suppress(ValueError):
+            return date(written.year, written.month, written.day)
+    as_read = f" in the order {order}" if written.order and order else ""
+    raise CellError(f"the date {quoted(text)} does not exist{as_read}. Correct it")
+
+
+def parse_date(text: str) -> tuple[date, Resolution]:
+    """A date in an option: the first day that it names, and how precisely it is written."""
+    ways = understandings(TIME.sub("", text))
+    days = set(_choices(ways).values())
+    if len(days) > 1:
+        raise CellError(f"the date {quoted(text)} is ambiguous. Write it as 2024-03-31")
+    written = _under(ways, next(iter(_choices(ways)), None)) if ways else None
+    day = _checked(text, written, written.order if written else None)
+    assert written
+    return day, written.resolution
+
+
+def parse_last_day(text: str) -> date:
+    """The last day that `text` names: 2020 ends on 31 December."""
+    day, resolution = parse_date(text)
+    if resolution == "day":
+        return day
+    period = Period(resolution)
+    return period.last_day(period.index_of(day))

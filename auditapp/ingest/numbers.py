@@ -1,0 +1,260 @@
+"""Reads a column of amounts, under one convention for all of it.
+
+A column has few shapes, such as 9.999,99 €, however long it is. Each shape is judged once.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import lru_cache
+
+from auditapp.errors import InputError
+from auditapp.ingest.cells import CellError, Parsed, Typed, Where, quoted
+from auditapp.ingest.currencies import currency_of
+from auditapp.read_options import DecimalMark
+
+_MOST_DIGITS = 30
+# From here up, neighbouring doubles are more than a cent apart.
+_CENTS_LOST = 2**46
+_SPACES, _APOSTROPHES = " \u00a0\u202f\u2009", "'\u2019\u02bc"
+_MINUS = r"\-\u2212\u2013"
+_GROUP_MARKS = _SPACES + _APOSTROPHES
+_NINES = bytes.maketrans(b"012345678\1", b"9999999990")
+_LONE_ZERO = re.compile(r"0(?=[.,])(?<![0-9]0)")
+_BODY = re.compile(rf"[.,]?[09]([09.,{_GROUP_MARKS}]*[09])?(\.(?![-\u2013]))?([eE][+-]?9{{1,3}})?")
+_AFFIXES = re.compile(
+    rf"(?P<open>\()?(?P<early>[+{_MINUS}])?(?P<before>[^()#+{_MINUS}]*)(?P<inner>\()?"
+    rf"(?P<sign>[+{_MINUS}])?#([.,][-\u2013])?(?P<late>[{_MINUS}])?(?P<close>\))?"
+    r"(?P<after>[^()]*)(?P<last>\))?"
+)
+_UNSEEN = str.maketrans("", "", _SPACES + "\u200b\u200e\u200f\ufeff")
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    # The second way of grouping is India's: 12,34,567.
+    grouped = rf"9{{1,3}}(?P<a>[{group}{_GROUP_MARKS}])999((?P=a)999)*|99?(,99)+,999"
+    whole = rf"0|9+|{grouped}" if decimal == "." else rf"0|9+|{grouped.rpartition('|')[0]}"
+    return re.compile(rf"(({whole})([{decimal}]9*)?|[{decimal}]9+)([eE][+-]?9+)?")
+
+
+_PATTERNS: Mapping[DecimalMark, re.Pattern[str]] = {
+    "point": _pattern(".", ","),
+    "comma": _pattern(",", "."),
+}
+_TO_PLAIN: Mapping[DecimalMark, Mapping[int, int | None]] = {
+    "point": str.maketrans("", "", "," + _GROUP_MARKS),
+    "comma": str.maketrans("", "", "." + _GROUP_MARKS) | str.maketrans(",", "."),
+}
+
+
+@dataclass(frozen=True)
+class _Shape:
+    digits: slice
+    body: str
+    marks: tuple[DecimalMark, ...]
+    """The conventions under which it is a number."""
+    negative: bool
+    currency: str | None
+
+    @property
+    def needs_checking(self) -> bool:
+        return len(self.body) > _MOST_DIGITS or "e" in self.body.lower()
+
+    @property
+    def ambiguous(self) -> bool:
+        return len(self.marks) > 1 and bool({".", ","} & set(self.body))
+
+
+@dataclass
+class Amounts(Parsed[Decimal]):
+    currencies: dict[str, int] = field(default_factory=dict)
+    """Each currency that the cells name, with the first row that does."""
+
+
+def _shapes(cells: Sequence[str]) -> list[str]:
+    joined = _LONE_ZERO.sub("\1", "\0".join(cells).replace("\1", "?"))
+    return joined.encode().translate(_NINES).decode().split("\0") if cells else []
+
+
+@lru_cache(maxsize=4096)
+def _judge(shape: str) -> _Shape | None:
+    # In Fr. 12.50 the first point belongs to the currency.
+    lead = re.match(r"\W*[A-Za-z]+\.", shape[:10])
+    body = _BODY.search(shape, lead.end() if lead else 0) if len(shape) < 200 else None
+    if not body:
+        return None
+    around = f"{shape[: body.start()]}#{shape[body.end() :]}".translate(_UNSEEN)
+    parts = _AFFIXES.fullmatch(around)
+    marks = tuple(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(body[0]))
+    if not parts or not marks or around.count("(") != around.count(")"):
+        return None
+    signs = [parts[name] for name in ("open", "early", "inner", "sign", "late") if parts[name]]
+    named = {currency_of(parts[name]) for name in ("before", "after") if parts[name]}
+    if len(signs) > 1 or len(named) > 1 or None in named:
+        return None
+    negative = signs not in ([], ["+"])
+    return _Shape(slice(*body.span()), body[0], marks, negative, next(iter(named), None))
+
+
+def is_number(text: str) -> bool:
+    return _judge(_shapes([text.replace("\0", "")])[0]) is not None
+
+
+def read_amounts(
+    cells: Sequence[str],
+    where: Where,
+    stated: DecimalMark | None = None,
+    *,
+    among_commas: bool = False,
+    noun: str = "amount",
+) -> Amounts:
+    """Negative amounts are read as such. `among_commas` says that commas separate the cells."""
+    shapes = _shapes(cells)
+    typed = Typed in set(map(type, cells))
+    written = (
+        [s for s, cell in zip(shapes, cells, strict=True) if type(cell) is str] if typed else shapes
+    )
+    judged = {shape: _judge(shape) for shape in dict.fromkeys(shapes)}
+    evidence = {shape: found for shape in dict.fromkeys(written) if (found := judged[shape])}
+
+    def first(shape: str) -> int:
+        if not typed:
+            return shapes.index(shape)
+        return next(i for i, one in enumerate(shapes) if one == shape and type(cells[i]) is str)
+
+    def example(shape: str) -> str:
+        return f"{quoted(cells[first(shape)])} ({where(first(shape))})"
+
+    mark = stated or _settled(
+        evidence, example, among_commas and not _padded(cells, evidence), noun
+    )
+    amounts = Amounts([], how=_described(evidence.values(), mark))
+    for shape, found in evidence.items():
+        if found.currency and found.currency not in amounts.currencies:
+            amounts.currencies[found.currency] = first(shape)
+
+    # Most cells need only their digits cut out, and that is done for all of them at once.
+    spans = {shape: _simple_span(found, mark) for shape, found in judged.items()}
+    digits = "\0".join(map(str.__getitem__, cells, map(spans.__getitem__, shapes)))
+    for old, new in _TO_PLAIN[mark].items():
+        digits = digits.replace(chr(old), chr(new) if new else "")
+    plain = digits.split("\0")
+    if typed:
+        plain = [text if type(cell) is str else "" for text, cell in zip(plain, cells, strict=True)]
+    others = [row for row, text in enumerate(plain) if not text] if "" in plain else []
+    for row in others:
+        plain[row] = "0"
+    amounts.values = list(map(Decimal, plain))
+    for row in others:
+        try:
+            amounts.values[row] = _value(cells[row], judged[shapes[row]], mark, noun)
+        except CellError as problem:
+            amounts.values[row], amounts.problems[row] = None, str(problem)
+    return amounts
+
+
+def _simple_span(shape: _Shape | None, mark: DecimalMark) -> slice:
+    """Empty unless the shape is that of a valid, positive number without an exponent."""
+    if not shape or shape.negative or mark not in shape.marks or shape.needs_checking:
+        return slice(0)
+    return shape.digits
+
+
+def _padded(cells: Sequence[str], evidence: Mapping[str, _Shape]) -> bool:
+    """Whether 12.500 stands beside 56: a writer of decimals pads both, or neither."""
+    if not any(found.ambiguous for found in evidence.values()):
+        return False
+    whole = any(found.body.isdigit() and len(found.body) <= 3 for found in evidence.values())
+    return whole and any(re.search(r"\.\d\d0(?!\d)", cell) for cell in cells)
+
+
+def _settled(
+    evidence: Mapping[str, _Shape],
+    example: Callable[[str], str],
+    points_are_decimal: bool,
+    noun: str,
+) -> DecimalMark:
+    proofs = {
+        found.marks[0]: shape
+        for shape, found in reversed([*evidence.items()])
+        if len(found.marks) == 1
+    }
+    if len(proofs) > 1:
+        raise InputError(
+            f"The {noun}s follow two conventions: {example(proofs['point'])} has a decimal point, "
+            f"and {example(proofs['comma'])} a decimal comma. Correct one, or say which is right "
+            "with --decimal point or --decimal comma."
+        )
+    if proofs:
+        return next(iter(proofs))
+    doubtful = [shape for shape, found in evidence.items() if found.ambiguous]
+    if not doubtful or (points_are_decimal and not any("," in shape for shape in doubtful)):
+        return "point"
+    raise InputError(
+        f"In the {noun} {example(doubtful[0])} the mark could be for decimals or thousands, and no "
+        "other row settles it. Give --decimal point if 1,234 is over a thousand, or --decimal "
+        "comma if 1.234 is."
+    )
+
+
+def _value(cell: str, shape: _Shape | None, mark: DecimalMark, noun: str) -> Decimal:
+    if not cell:
+        raise CellError(f"the {noun} is empty. Fill it in")
+    if shape is None:
+        raise CellError(f"the {noun} {quoted(cell)} is not a number. Write it in full, in digits")
+    if typed := type(cell) is Typed:
+        mark = "point"
+    if mark not in shape.marks:
+        raise CellError(
+            f"the {noun} {quoted(cell)} is not written with a decimal {mark}. Correct it"
+        )
+    amount = Decimal(cell[shape.digits].translate(_TO_PLAIN[mark]))
+    if typed and amount >= _CENTS_LOST and amount != amount.to_integral_value():
+        raise CellError(
+            f"a workbook's number cannot hold the cents of an {noun} as large as {amount:,.0f}. "
+            "Enter it as text, or supply CSV"
+        )
+    if shape.needs_checking:
+        if amount.adjusted() >= _MOST_DIGITS or int(amount.as_tuple().exponent) < -_MOST_DIGITS:
+            raise CellError(
+                f"the {noun} {quoted(cell)} has over {_MOST_DIGITS} digits on one side of the "
+                "point. Round it, or use another unit"
+            )
+        amount = Decimal(f"{amount:f}")  # the form in which a database returns it
+    return amount.copy_negate() if shape.negative and amount else amount
+
+
+def _described(shapes: Iterable[_Shape], mark: DecimalMark) -> str:
+    used = {char for shape in shapes for char in shape.body}
+    if not used:
+        return "a workbook's numbers"
+    groups = {"," if mark == "point" else ".": "commas" if mark == "point" else "points"}
+    groups |= dict.fromkeys(_SPACES, "spaces") | dict.fromkeys(_APOSTROPHES, "apostrophes")
+    between = " or ".join(dict.fromkeys(name for char, name in groups.items() if char in used))
+    return f"decimal {mark}" + (between and f", {between} between thousands")
+
+
+def parse_amount(text: str) -> Decimal:
+    """An amount in an option, where a point marks decimals and nothing marks thousands."""
+    if "," in text:
+        raise CellError(f"the comma in {quoted(text)} could mean two things. Write it as 1234.56")
+    amount = _value(text, _judge(_shapes([text.replace("\0", "?")])[0]), "point", "amount")
+    if amount < 0:
+        raise CellError(f"the amount {quoted(text)} is negative. Give zero or more")
+    return amount
+
+
+def read_counts(
+    cells: Sequence[str], where: Where, stated: DecimalMark | None, *, among_commas: bool
+) -> Parsed[int]:
+    amounts = read_amounts(cells, where, stated, among_commas=among_commas, noun="count")
+    counts: Parsed[int] = Parsed([], amounts.problems, "whole numbers")
+    for row, value in enumerate(amounts.values):
+        whole = value is not None and 0 <= value < 10**9 and value == int(value)
+        counts.values.append(int(value) if whole and value is not None else None)
+        if not whole:
+            counts.problems[row] = (
+                f"the count {quoted(cells[row])} is not a whole number of zero or more. Correct it"
+            )
+    return counts

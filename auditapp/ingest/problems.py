@@ -1,0 +1,59 @@
+"""The rows of a table that cannot be read, each with its reason."""
+
+from collections.abc import Mapping
+
+from auditapp.errors import InputError
+from auditapp.ingest.numbers import is_number
+from auditapp.ingest.table import Table
+from auditapp.records import RejectedRow
+from auditapp.wording import counted
+
+_MOST_EXPLAINED, _MOST_LISTED = 10, 50
+
+
+class Problems(dict[int, str]):
+    """By the row's position. A row keeps the first reason that it is given."""
+
+    def add(self, found: Mapping[int, str]) -> None:
+        for row, reason in found.items():
+            self.setdefault(row, reason)
+
+    def rejected(self, table: Table, rows: int, *, skip: bool) -> tuple[RejectedRow, ...]:
+        """Refuses the file unless asked to skip them, and some of its `rows` would be left."""
+        found = sorted(self)
+        if not found or (skip and len(found) < rows):
+            return tuple(RejectedRow(table.lines[r], self[r], table.as_written(r)) for r in found)
+        lines = [f"{table.where(row)}: {self[row]}." for row in found[:_MOST_EXPLAINED]]
+        if more := found[_MOST_EXPLAINED:]:
+            numbers = ", ".join(str(table.lines[row]) for row in more[:_MOST_LISTED])
+            cut = " ..." if len(more) > _MOST_LISTED else "."
+            lines.append(f"... and {counted(len(more), 'more row')}, on lines {numbers}{cut}")
+        if len(found) < rows:
+            lines.append(
+                f"Or give --skip-invalid, to store {counted(len(found), 'row')} as rejected and go "
+                f"on with the other {rows - len(found):,}."
+            )
+        else:
+            lines.append(
+                "No row can be read. Check that --amount and --date name the right columns."
+            )
+        raise InputError("\n".join(lines))
+
+
+def ragged_rows(table: Table, amount: int) -> dict[int, str]:
+    """Those in which a missing or split cell could have put another number in the amount's place.
+
+    Writers do leave off empty cells at the end of a row, and that is harmless where no number
+    follows the amount.
+    """
+    if not table.ragged:
+        return {}
+    width = len(table.names)
+    later = {cell for column in table.columns[amount + 1 :] for cell in column}
+    shiftable = any(is_number(cell) for cell in later if any(map(str.isdigit, cell[:20])))
+    return {
+        row: f"the row has {counted(len(cells), 'cell')} and the header {width}. Look for a "
+        f"missing cell, or a {table.delimiter!r} inside one that has no quotation marks"
+        for row, cells in table.ragged.items()
+        if shiftable or any(cells[width:]) or len(cells) <= amount
+    }

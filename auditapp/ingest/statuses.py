@@ -1,0 +1,95 @@
+"""Says of each row whether it is used, and if not, why."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import repeat
+
+import numpy as np
+
+from auditapp.ingest.postings import Postings
+from auditapp.read_options import ReadOptions
+from auditapp.records import RECONCILIATION, LossRecord, Status, Tally, Unit, exact_sum
+
+
+def judge(postings: Postings, threshold: Decimal | None, options: ReadOptions) -> list[Status]:
+    """`threshold` is for rows without one of their own. None for period totals."""
+    limits = postings.thresholds or repeat(threshold)
+    statuses: list[Status] = ["used"] * len(postings.lines)
+    if threshold is not None and (threshold or postings.thresholds):
+        pairs = zip(postings.amounts, limits, strict=False)
+        statuses = [
+            "below-threshold" if amount < (limit or 0) else "used" for amount, limit in pairs
+        ]
+    for row, external in enumerate(postings.external or []):
+        if external and statuses[row] == "used":
+            statuses[row] = "external"
+    if options.window_start or options.window_end:
+        start, end = options.window_start or date.min, options.window_end or date.max
+        for row, day in enumerate(postings.days):
+            if day and not start <= day <= end:
+                statuses[row] = "outside-window"
+    for row in postings.merged:
+        statuses[row] = "merged"
+    return statuses
+
+
+def level_thresholds(postings: Postings, statuses: list[Status]) -> dict[str | None, Decimal]:
+    """The highest of each unit's own thresholds. Smaller losses are taken out of its counts.
+
+    Only above it was every loss recorded, so only there do counts and totals compare over time.
+    """
+    assert postings.thresholds
+    highest: dict[str | None, Decimal] = {}
+    units = postings.unit_of_each
+    for unit, limit, status in zip(units, postings.thresholds, statuses, strict=True):
+        if status == "used" and limit > highest.get(unit, -1):
+            highest[unit] = limit
+    for row, (unit, amount) in enumerate(zip(units, postings.amounts, strict=True)):
+        if statuses[row] == "used" and amount < highest[unit]:
+            statuses[row] = "below-common-threshold"
+    return highest
+
+
+def repeats(postings: Postings, statuses: Sequence[Status]) -> list[int | None]:
+    """For each used loss that has the date and amount of an earlier one, that one's line."""
+    amounts = np.array(list(map(float, postings.amounts)))
+    ordinals = {day: day.toordinal() if day else 0 for day in set(postings.days)}
+    days = np.array(list(map(ordinals.__getitem__, postings.days)))
+    rows = np.flatnonzero((amounts > 0) & np.array([status == "used" for status in statuses]))
+    rows = rows[np.lexsort((amounts[rows], days[rows]))]
+    same = (np.diff(amounts[rows]) == 0) & (np.diff(days[rows]) == 0)
+    found: list[int | None] = [None] * len(statuses)
+    for earlier, row in zip(rows[:-1][same].tolist(), rows[1:][same].tolist(), strict=True):
+        if postings.amounts[earlier] == postings.amounts[row]:
+            found[row] = found[earlier] or postings.lines[earlier]
+    return found
+
+
+def tallies(amounts: Sequence[Decimal], statuses: Sequence[Status]) -> Iterator[Tally]:
+    groups: defaultdict[str, list[Decimal]] = defaultdict(list)
+    for amount, status in zip(amounts, statuses, strict=True):
+        groups[status].append(amount)
+    for item in RECONCILIATION:
+        if item in groups:
+            yield Tally(item, len(groups[item]), exact_sum(groups[item]))
+
+
+def units_of(
+    records: Sequence[LossRecord],
+    lines: dict[str, str],
+    thresholds: dict[str | None, Decimal],
+    usual: Decimal,
+) -> tuple[Unit, ...]:
+    groups: defaultdict[str | None, list[Decimal]] = defaultdict(list)
+    for record in records if lines else ():
+        amounts = groups[record.unit]
+        if record.status == "used":
+            amounts.append(record.amount)
+    found = (
+        Unit(unit, lines[unit], thresholds.get(unit, usual), len(amounts), exact_sum(amounts))
+        for unit, amounts in groups.items()
+        if unit
+    )
+    return tuple(sorted(found, key=lambda one: (one.line.casefold(), one.unit.casefold())))

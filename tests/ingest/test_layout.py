@@ -1,0 +1,110 @@
+"""Which rows are data, and what kind of data."""
+
+import pytest
+
+from auditapp import InputError
+from tests.support import read
+
+ROWS = "2020-01-05,10.00,a\n2020-02-06,25.50,b\n2021-03-07,40.00,c\n2021-04-08,7.25,d\n"
+FILE = "date,amount,note\n" + ROWS
+
+
+def amounts(text, **options):
+    return [float(row.amount) for row in read(text, **options).records]
+
+
+def told(text, subject):
+    return [row.how for row in read(text).facts.readings if row.subject == subject]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ROWS,
+        FILE + "\x1a",
+        FILE.replace(",a\n", "\n").replace(",b\n", ",b,,\n"),
+        FILE.replace("\n2021-03", "\nTotal 2020,35.50,\n2021-03")
+        + "2021 total,47.25,\nTotal,82.75,",
+        FILE.replace("\n2021-03", "\n2020-12-31,35.50,Subtotal\n2021-03"),
+        FILE + "Total,82.76,\n",
+        FILE + "Total losses,,\nPrepared by Finance, with care\n",
+    ],
+)
+def test_only_the_losses_are_read(text):
+    assert amounts(text) == [10, 25.5, 40, 7.25]
+
+
+def test_a_totals_row_is_reconciled():
+    assert told(FILE + "Total,82.75,", "totals row") == [
+        "line 6 is no loss: its 82.75 is the sum of 4 rows"
+    ]
+    assert "rounding of 0.01" in told(FILE + "Total,82.76,", "totals row")[0]
+    for foot in ("Total,90.00,", "2021-12-31,90.00,Total"):
+        with pytest.raises(InputError, match=r"line 6: this totals row says 90\.00.* to 82\.75"):
+            read(FILE + foot)
+        data = read(FILE + foot, skip_invalid=True)
+        assert (len(data.records), len(data.rejected)) == (4, 1)
+
+
+def test_a_loss_is_not_taken_for_a_total():
+    assert amounts(FILE.replace(",b", ",Total")) == [10, 25.5, 40, 7.25]
+    few = "date,amount\n2020-01-01,10\n2020-01-02,20\n2020-01-03,30\n"
+    assert amounts(few) == [10, 20, 30]
+    assert "equals the sum" in told(few, "totals row")[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (FILE + "2021-05-01,1,234.50,\n", "line 6: the row has 4 cells"),
+        (FILE.replace(",a\n", "\n") + "2021-05-01,1,234.50\n", "line 2: the row has 2 cells"),
+        (FILE.replace(",a\n", ',"a\n').replace(",c", ',c"'), "line 2: a quotation mark opens"),
+        (ROWS + FILE, "line 1 above it looks like data.*--header-line"),
+        (FILE + "2021-05", "line 6: the row has 1 cell"),
+        (FILE + "Average,20.69,\n", "line 6: 'Average' is not a date"),
+        ("2019,50\n2020,75\n", "one number or two"),
+        ("TBD\n5\n6\n", "line 1: the amount 'TBD'"),
+        ("total\n5\n6\nTBD\n", "line 4: the amount 'TBD'"),
+        ("amount\n5\n6\n", "--form totals or --form losses"),
+        ("year,claims,total\n2020,3,50\n", "could be the amount"),
+        ("Discovery date,Booking date,loss\n2020-01-01,2020-01-02,5", "could be the date"),
+        ("<html><table><tr><td>5", "is HTML"),
+    ],
+)
+def test_what_could_be_misread_is_refused(text, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "periods"),
+    [
+        ("10.5\n0\n7\n", [("1", None, 10.5), ("2", None, 0), ("3", None, 7)]),
+        ("10,5\n7\n", [("1", None, 10.5), ("2", None, 7)]),
+        ("Yearly sums\n1.210,5\n7\n", [("1", None, 1210.5), ("2", None, 7)]),
+        ("period,total\n1,5\n2,6\nTotal,11\n", [("1", None, 5), ("2", None, 6)]),
+        (
+            "Year;Month;Count;Total\n2020;Jan;2;5,5\n2020;2;1 200;6",
+            [("2020-01", 2, 5.5), ("2020-02", 1200, 6)],
+        ),
+        (
+            "year,quarter,total\n2020,4,5\n2021,Q2,6",
+            [("2020Q4", None, 5), ("2021Q1", None, 0), ("2021Q2", None, 6)],
+        ),
+    ],
+)
+def test_totals(text, periods):
+    data = read(text)
+    assert data.facts.form == "totals"
+    assert [(row.period, row.count, float(row.total)) for row in data.counts] == periods
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "k,n\n0,1200\n1,30\n2,4\n",
+        "Motor claims\n\nPolicies;Number of claims\n1 200;0\n30;1\n4;2\n1 234;Total\n",
+    ],
+)
+def test_a_table_of_counts(text):
+    assert [(row.count, row.periods) for row in read(text).counts] == [(0, 1200), (1, 30), (2, 4)]

@@ -1,0 +1,127 @@
+"""Saves known records in the forms that people use. It shares no code with the importer."""
+
+import csv
+import io
+from datetime import date, datetime
+from decimal import Decimal
+
+import openpyxl
+import xlwt
+from odf import opendocument, table, text
+
+GERMAN = ["Jan", "Feb", "Mär", "Apr", "Mai", "Jun", "Jul", "Aug", "Sep", "Okt", "Nov", "Dez"]
+
+
+def grouped(group, decimal):
+    return lambda amount: f"{amount:,f}".translate({ord(","): group, ord("."): decimal})
+
+
+AMOUNTS = {
+    "plain": grouped("", "."),
+    "decimal comma": grouped("", ","),
+    "English": grouped(",", "."),
+    "German": grouped(".", ","),
+    "French": grouped(" ", ","),
+    "no-break space": grouped("\u00a0", ","),
+    "Swiss": grouped("'", "."),
+    "dollars": lambda amount: f"${amount:,f}",
+    "accounting": lambda amount: f" £   {amount:,f} ",
+    "euros": lambda amount: f"{grouped('.', ',')(amount)} €",
+    "francs": lambda amount: f"Fr. {grouped(chr(0x2019), '.')(amount)}",
+    "code": lambda amount: f"{amount:f} USD",
+    "signed": lambda amount: f"+{amount:f}",
+    "exponent": lambda amount: f"{amount:E}",
+    "exponent and comma": lambda amount: f"{amount:e}".replace(".", ","),
+}
+DATES = {
+    "ISO": str,
+    "ISO time": lambda day: f"{day}T23:59:59.5+01:00",
+    "slashed ISO": lambda day: f"{day:%Y/%m/%d}",
+    "dmy": lambda day: f"{day:%d/%m/%Y}",
+    "mdy": lambda day: f"{day.month}/{day.day}/{day.year} 7:05 PM",
+    "dashes": lambda day: f"{day:%d-%m-%Y}",
+    "points": lambda day: f"{day.day}.{day.month}.{day.year} 08:15",
+    "short year": lambda day: f"{day:%d/%m/%y}",
+    "yyyymmdd": lambda day: f"{day:%Y%m%d}",
+    "Oracle": lambda day: f"{day:%d-%b-%y}".upper(),
+    "SAS": lambda day: f"{day:%d%b%Y}".upper(),
+    "long": lambda day: f"{day:%A, %B} {day.day}, {day.year}",
+    "German name": lambda day: f"{day.day}. {GERMAN[day.month - 1]} {day.year}",
+    "serial": lambda day: str((day - date(1899, 12, 30)).days),
+    "serial with time": lambda day: f"{(day - date(1899, 12, 30)).days}.75",
+}
+HEADERS = [
+    ("date", "amount"),
+    ("Date of occurrence", "Gross Loss"),
+    (" EVENT_DATE ", "CLAIM"),
+    ("LossDate", "Loss  Amount"),
+    ("Datum", "Betrag"),
+]
+LAYOUTS = {
+    "bare": lambda rows, total: rows,
+    "titles": lambda rows, total: [
+        ["Losses, 2010 to 2024"],
+        ["Extracted", "2025-01-31"],
+        [],
+        *rows,
+    ],
+    "blank rows": lambda rows, total: [rows[0], [], rows[1], [""] * 3, *rows[2:], [], []],
+    "blank columns": lambda rows, total: [["", r[0], "", *r[1:], ""] for r in rows],
+    "total": lambda rows, total: [*rows, ["Total", total, ""]],
+    "total without a label": lambda rows, total: [*rows, [], ["", total, ""]],
+    "total with a date": lambda rows, total: [*rows, [rows[-1][0], total, "TOTAL:"]],
+    "total with a date alone": lambda rows, total: [*rows, [rows[-1][0], total, ""]],
+    "total on top": lambda rows, total: [rows[0], ["Grand total", total, ""], *rows[1:]],
+    "footnote": lambda rows, total: [*rows, ["Sum", total, ""], ["Source: the general ledger"]],
+    "header again": lambda rows, total: [*rows[:3], rows[0], *rows[3:]],
+    "reordered": lambda rows, total: [row[::-1] for row in rows],
+}
+
+
+def as_csv(rows, delimiter=",", encoding="utf-8", end="\n", *, declared=False, quoted=False):
+    file = io.StringIO(newline="")
+    file.write(f"sep={delimiter}{end}" * declared)
+    quoting = csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL
+    csv.writer(file, delimiter=delimiter, lineterminator=end, quoting=quoting).writerows(rows)
+    return file.getvalue().encode(encoding)
+
+
+def saved(book):
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def as_xlsx(rows, **other_sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, own in {**other_sheets, "Losses": rows}.items():
+        sheet = book.create_sheet(name)
+        for row in own:
+            sheet.append(row)
+    return saved(book)
+
+
+def as_xls(rows):
+    book, dated = xlwt.Workbook(), xlwt.easyxf(num_format_str="dd/mm/yyyy")
+    sheet = book.add_sheet("Losses")
+    for i, row in enumerate(rows):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell, *[dated] * isinstance(cell, date | datetime))
+    return saved(book)
+
+
+def as_ods(rows):
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Losses")
+    for row in rows:
+        sheet.addElement(line := table.TableRow())
+        for cell in row or [""]:
+            kind = {"valuetype": "string"}
+            if isinstance(cell, date):
+                kind = {"valuetype": "date", "datevalue": str(cell)}
+            elif isinstance(cell, Decimal):
+                kind = {"valuetype": "float", "value": str(cell)}
+            line.addElement(element := table.TableCell(**kind))
+            element.addElement(text.P(text=str(cell)))
+    book.spreadsheet.addElement(sheet)
+    return saved(book)

@@ -33,8 +33,8 @@ class RunInterruptedError(RunFailedError):
     exit_status = 130
 
 
-class AlteredRunError(AuditAppError):
-    """A run's stored results no longer match the digest recorded with them."""
+class AlteredRecordError(AuditAppError):
+    """Stored rows or exported files no longer match the digest recorded with them."""
 
 
 class ReportError(AuditAppError):

@@ -24,6 +24,7 @@ Code = Literal[
     "infeasible-moments",
     "infinite-mean",
     "mass-below-threshold",
+    "maybe-totals",
     "model-spread",
     "narrow-interval",
     "needless-component",

@@ -179,6 +179,7 @@ class DatasetVersion:
     version: int
     imported_at: datetime
     actor: str
+    reason: str | None
     facts: DatasetFacts
 
     @property

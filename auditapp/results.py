@@ -1,13 +1,10 @@
 """What a run produces, as flat rows. Each class is one table, and each field one column."""
 
 from dataclasses import dataclass, field, fields
-from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
 from auditapp.findings import WHOLE_FILE, Finding
-from auditapp.records import DatasetVersion
-from auditapp.spec import Spec
 
 Kind = Literal[
     "capital",
@@ -348,41 +345,3 @@ class RunResults:
         if self.champion and self.champion.fitted_to == "counts":
             return f"number of losses in one {horizon}"
         return "size of one loss" if horizon == "loss" else f"total loss in one {horizon}"
-
-
-@dataclass(frozen=True)
-class RunRequest:
-    name: str
-    kind: Kind
-    dataset: DatasetVersion
-    spec: Spec
-    parent_id: int | None = None
-    test_dataset: DatasetVersion | None = None
-
-
-@dataclass(frozen=True)
-class RunHeader:
-    id: int
-    name: str
-    version: int
-    kind: Kind
-    status: Outcome
-    error: str | None
-    parent_id: int | None
-    dataset: DatasetVersion
-    test_dataset: DatasetVersion | None
-    spec: Spec
-    actor: str
-    started_at: datetime
-    finished_at: datetime
-    program_version: str
-    result_digest: str | None
-
-
-@dataclass(frozen=True)
-class StoredRun:
-    header: RunHeader
-    results: RunResults
-    libraries: dict[str, str]
-    event_sequence: int
-    event_hash: str

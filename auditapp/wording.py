@@ -1,6 +1,7 @@
 """How figures are written, the same in messages, on the terminal and in reports."""
 
 import math
+from datetime import datetime
 from decimal import Decimal
 
 ABSENT = "n/a"
@@ -20,6 +21,10 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 def exact(amount: Decimal) -> str:
     return f"{amount:,f}"
+
+
+def moment(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M:%S} UTC"
 
 
 def percent(level: float) -> str:

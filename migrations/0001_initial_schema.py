@@ -1,4 +1,4 @@
-"""Datasets, runs with their results, reports and the audit chain."""
+"""Datasets, runs with their results, reviews and reports, and the audit chain."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -25,6 +25,19 @@ def create_of_dataset(table: str, key: str, *items: sa.schema.SchemaItem) -> Non
         sa.ForeignKeyConstraint(["dataset_id"], ["datasets.id"], name=f"fk_{table}_dataset_id"),
         sqlite_with_rowid=False,
     )
+
+
+def create_of_event(table: str, *items: sa.schema.SchemaItem) -> None:
+    op.create_table(
+        table,
+        required("event", sa.Integer),
+        required("run_id", sa.Integer),
+        required("actor", sa.Text),
+        *items,
+        sa.PrimaryKeyConstraint("event", name=f"pk_{table}"),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name=f"fk_{table}_run_id"),
+    )
+    op.create_index(f"ix_{table}_run_id", table, ["run_id"])
 
 
 def create_results(table: str, *items: sa.schema.SchemaItem) -> None:
@@ -60,6 +73,7 @@ def upgrade() -> None:
         required("version", sa.Integer),
         required("imported_at", UTC_TIME),
         required("actor", sa.Text),
+        sa.Column("reason", sa.Text),
         required("source_name", sa.Text),
         required("sha256", sa.Text),
         required("options", sa.Text),
@@ -154,6 +168,7 @@ def upgrade() -> None:
         required("kind", sa.Text),
         required("status", sa.Text),
         sa.Column("error", sa.Text),
+        sa.Column("reason", sa.Text),
         sa.Column("parent_id", sa.Integer),
         required("dataset_id", sa.Integer),
         sa.Column("test_dataset_id", sa.Integer),
@@ -347,19 +362,33 @@ def upgrade() -> None:
         required("severity", sa.Text),
         required("message", sa.Text),
     )
-    op.create_table(
+    create_of_event(
         "reports",
-        required("id", sa.Integer),
-        required("run_id", sa.Integer),
         required("file_name", sa.Text),
         required("format", sa.Text),
         required("sha256", sa.Text),
-        required("actor", sa.Text),
+        required("state", sa.Text),
+        required("head_event", sa.Integer),
         required("issued_at", UTC_TIME),
-        sa.PrimaryKeyConstraint("id", name="pk_reports"),
-        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name="fk_reports_run_id"),
     )
-    op.create_index("ix_reports_run_id", "reports", ["run_id"])
+    op.create_index("ix_reports_sha256", "reports", ["sha256"])
+    create_of_event(
+        "reviews",
+        required("action", sa.Text),
+        required("comment", sa.Text),
+        required("recorded_at", UTC_TIME),
+    )
+    create_of_event(
+        "finding_responses",
+        required("finding", sa.Integer),
+        required("comment", sa.Text),
+        required("recorded_at", UTC_TIME),
+        sa.ForeignKeyConstraint(
+            ["run_id", "finding"],
+            ["findings.run_id", "findings.position"],
+            name="fk_finding_responses_run_id_finding",
+        ),
+    )
     op.create_table(
         "audit_events",
         required("sequence", sa.Integer),

@@ -1,8 +1,10 @@
 import json
 import os
 import uuid
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -10,6 +12,7 @@ from sqlalchemy import text
 from threadpoolctl import threadpool_limits
 
 from auditapp.cli import main
+from auditapp.store import guards
 from auditapp.store.database import Database
 from tests import postgres
 from tests.support import loss_csv, unavailable
@@ -19,6 +22,8 @@ from tests.support import loss_csv, unavailable
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("AUDITAPP_DB", raising=False)
+    monkeypatch.delenv("AUDITAPP_KEY", raising=False)
+    monkeypatch.setattr("typer.get_app_dir", lambda _: str(tmp_path / "settings"))
     monkeypatch.setenv("AUDITAPP_JOBS", "1")  # the tests share the cores among themselves
 
 
@@ -67,6 +72,51 @@ def sql():
             return [tuple(row) for row in result] if result.returns_rows else None
 
     return execute
+
+
+@pytest.fixture
+def unguarded(database):
+    """A connection as someone has who may remove the triggers, which are put back afterwards."""
+
+    @contextmanager
+    def connect():
+        with database.write(migrating=True) as connection:
+            guards.remove(connection)
+            if connection.dialect.name == "postgresql":  # no foreign keys either
+                connection.exec_driver_sql("SET LOCAL session_replication_role = replica")
+            yield connection
+            guards.install(connection)
+
+    return connect
+
+
+@pytest.fixture
+def tamper(unguarded):
+    def execute(*statements):
+        with unguarded() as connection:
+            for statement in statements:
+                connection.execute(text(statement))
+
+    return execute
+
+
+@pytest.fixture
+def as_reviewer(database, sql, monkeypatch):
+    """Acts under another database role; on SQLite, under another system account's name."""
+
+    @contextmanager
+    def switch():
+        with monkeypatch.context() as patch:
+            if "://" in database.location:
+                if not sql("SELECT 1 FROM pg_roles WHERE rolname = 'reviewer'"):
+                    sql("CREATE ROLE reviewer LOGIN")
+                sql("GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA public TO reviewer")
+                patch.setenv("AUDITAPP_DB", database.location.replace("tester@", "reviewer@"))
+            else:
+                patch.setattr("pwd.getpwuid", lambda _: SimpleNamespace(pw_name="reviewer"))
+            yield
+
+    return switch
 
 
 @pytest.fixture

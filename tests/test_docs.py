@@ -11,6 +11,7 @@ from auditapp.cli import app
 from auditapp.findings import Code
 from auditapp.spec import Spec
 from auditapp.store.tables import metadata
+from auditapp.store.views import VIEWS
 from benchmarks import coverage
 
 ROOT = Path(__file__).parent.parent
@@ -40,7 +41,7 @@ def test_every_command_and_option_is_documented():
     [
         (get_args(Code), "findings"),
         (Spec.model_fields, "commands"),
-        (metadata.tables, "database"),
+        ([*metadata.tables, *VIEWS], "database"),
         (auditapp.__all__, "python"),
     ],
 )

@@ -12,9 +12,11 @@ import typer
 from auditapp import __version__
 from auditapp.cli import (
     analysis_commands,
+    audit_commands,
     compound_command,
     data_commands,
     lookup_commands,
+    review_commands,
     run_commands,
 )
 from auditapp.cli.options import DB_HELP, DEFAULT_DB, JSON_HELP
@@ -34,6 +36,8 @@ app.add_typer(analysis_commands.app)
 app.add_typer(compound_command.app)
 app.add_typer(data_commands.app)
 app.add_typer(lookup_commands.app)
+app.add_typer(audit_commands.app, name="audit")
+app.add_typer(review_commands.app, name="review")
 
 
 def _print_version(wanted: bool) -> None:

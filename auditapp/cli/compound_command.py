@@ -45,8 +45,8 @@ def compound(
 
     Example: auditapp compound --frequency "poisson(100)" --severity "lognormal(0, 2)"
     """
-    from auditapp.cli import documents
     from auditapp.cli.summaries import print_findings
+    from auditapp.reporting import documents
     from auditapp.spec import Spec
     from auditapp.workflows.compound import StatedModel, compound_stated
 

@@ -10,10 +10,12 @@ from auditapp.cli.output import print_json, progress_bar, say, tell
 from auditapp.findings import Severity
 
 if TYPE_CHECKING:
-    from auditapp.results import StoredRun
+    from auditapp.run_records import StoredRun
     from auditapp.store.database import Database
     from auditapp.workflows.report import IssuedReport
     from auditapp.workflows.sources import Source
+
+UNREGISTERED = "You may only read the database, so this report is not entered in its register."
 
 
 def prepare(db: str | None, report_path: Path | None) -> "Database":
@@ -29,7 +31,10 @@ def issue(database: "Database", run_id: int, path: Path) -> "IssuedReport":
 
     with progress_bar() as progress:
         progress("Rendering the report")
-        return issue_report(database, run_id, path)
+        issued = issue_report(database, run_id, path)
+    if not issued.registered:
+        tell(UNREGISTERED)
+    return issued
 
 
 def conclude(
@@ -57,8 +62,8 @@ def conclude(
 
 def _present(database: "Database", stored: "StoredRun", path: Path | None, as_json: bool) -> None:
     """Prints the run before its report is tried, so that a failing report hides nothing."""
-    from auditapp.cli.documents import run_document
     from auditapp.cli.summaries import print_run
+    from auditapp.reporting.documents import run_document
 
     run_id = stored.header.id
     if as_json:

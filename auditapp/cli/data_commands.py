@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from auditapp.cli import options
-from auditapp.cli.output import print_json, progress_bar, say
+from auditapp.cli.output import print_json, progress_bar, say, tell
 from auditapp.cli.reading import Reading, with_reading
 from auditapp.memory import no_collections
 from auditapp.wording import counted
@@ -22,6 +22,7 @@ def import_file(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls or ods.")],
     *,
     name: options.Name = None,
+    reason: options.Reason = None,
     reading: Reading,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A specification, for its [data].")
@@ -37,7 +38,7 @@ def import_file(
     Example: auditapp import losses.xlsx --name bank --amount "Gross loss" --threshold 10000
     """
     from auditapp.cli.dataset_summaries import print_dataset, print_reconciliation
-    from auditapp.cli.documents import dataset_document, unstored_document
+    from auditapp.reporting.documents import dataset_document, unstored_document
     from auditapp.workflows import sources
     from auditapp.workflows.reading import read_options
 
@@ -46,8 +47,10 @@ def import_file(
         progress("Reading")
         source = sources.from_file(file, name, read_options(reading, config))
         progress("Storing")
-        dataset, is_new = (None, False) if dry_run else source.store(database)
+        dataset, is_new = (None, False) if dry_run else source.store(database, reason)
     facts, rejected = dataset.facts if dataset else source.data.facts, source.data.rejected
+    if dataset and is_new and dataset.version > 1 and not reason:
+        tell(f"{dataset.reference} is recorded without a reason. Give one next time with --reason.")
     if as_json:
         found = (
             dataset_document(dataset) if dataset else unstored_document(source.dataset_name, facts)

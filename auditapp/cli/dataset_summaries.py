@@ -45,8 +45,7 @@ def print_reconciliation(facts: DatasetFacts, rejected: Sequence[RejectedRow]) -
     say()
 
 
-def print_diff(diff: "DatasetDiff") -> None:
-    say(f"From {diff.old.reference} to {diff.new.reference}, matched by {diff.matched_by}\n")
+def print_bridge(diff: "DatasetDiff") -> None:
     rows = ([step.step, f"{step.rows:,}", exact(step.total)] for step in diff.bridge)
     print_table([["", "Rows", "Total"], *rows], right=[1, 2])
     if diff.readings:
@@ -54,6 +53,11 @@ def print_diff(diff: "DatasetDiff") -> None:
     for change in diff.readings:
         told = f"  {change.subject}: {change.old or 'none'} -> {change.new or 'none'}"
         say(wrapped(told, hanging="      "))
+
+
+def print_diff(diff: "DatasetDiff") -> None:
+    say(f"From {diff.old.reference} to {diff.new.reference}, matched by {diff.matched_by}\n")
+    print_bridge(diff)
     table = [["Change", "Lines", "Event", "Date", "Amount", "What differs"]]
     for row in diff.changes[:_MOST_ROWS_SHOWN]:
         lines = " -> ".join(str(line) for line in (row.old_line, row.new_line) if line)

@@ -1,18 +1,32 @@
 """Commands that show what is stored, and that look after the schema."""
 
+import shlex
 from dataclasses import asdict, fields
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from auditapp.cli import options
-from auditapp.cli.output import plain, print_csv, print_json, print_listing, refuse_both, say, tell
+from auditapp.cli.conclusion import UNREGISTERED
+from auditapp.cli.output import (
+    print_csv,
+    print_json,
+    print_listing,
+    progress_bar,
+    refuse_both,
+    say,
+    tell,
+)
+from auditapp.reporting.plain import plain
+
+if TYPE_CHECKING:
+    from auditapp.workflows.dataset_diff import DatasetDiff
 
 app = typer.Typer()
-datasets, runs, audit, upkeep = (typer.Typer(no_args_is_help=True) for _ in range(4))
+datasets, runs, upkeep = (typer.Typer(no_args_is_help=True) for _ in range(3))
 app.add_typer(datasets, name="datasets", help="Look up stored datasets.")
 app.add_typer(runs, name="runs", help="Look up stored runs.")
-app.add_typer(audit, name="audit", help="The audit trail.")
 app.add_typer(upkeep, name="db", help="The database's schema.")
 
 
@@ -21,13 +35,13 @@ def list_datasets(
     db: options.Db = None, as_json: options.Json = False, as_csv: options.Csv = False
 ) -> None:
     """Every version of every dataset."""
-    from auditapp.cli.documents import dataset_document
+    from auditapp.reporting.documents import dataset_document
     from auditapp.workflows.lookup import all_datasets
 
     refuse_both(as_json, as_csv)
     rows = [dataset_document(dataset) for dataset in all_datasets(options.database(db))]
     columns = ["name", "version", "rows", "total", "first", "last", "threshold", "source"]
-    more = ["sha256", "actor", "imported_at"]
+    more = ["sha256", "actor", "imported_at", "reason"]
     print_listing("datasets", rows, columns, as_json=as_json, as_csv=as_csv, only_in_csv=more)
 
 
@@ -40,7 +54,7 @@ def show_dataset(
 ) -> None:
     """One version, with its count and total for each period."""
     from auditapp.cli.dataset_summaries import print_dataset, print_reconciliation
-    from auditapp.cli.documents import dataset_document
+    from auditapp.reporting.documents import dataset_document
     from auditapp.workflows.lookup import dataset_in_full
 
     refuse_both(as_json, as_csv)
@@ -72,7 +86,7 @@ def diff_datasets(
     Example: auditapp datasets diff bank@1 bank@2
     """
     from auditapp.cli.dataset_summaries import print_diff
-    from auditapp.cli.documents import dataset_document
+    from auditapp.reporting.documents import dataset_document
     from auditapp.workflows import dataset_diff
 
     refuse_both(as_json, as_csv)
@@ -80,29 +94,44 @@ def diff_datasets(
     rows = [vars(change) for change in diff.changes]
     if as_json:
         versions = {"old": dataset_document(diff.old), "new": dataset_document(diff.new)}
-        steps = {one.step: {"rows": one.rows, "total": one.total} for one in diff.bridge[1:-1]}
-        details = {"readings": list(map(vars, diff.readings)), "changes": rows}
-        print_json({**versions, "matched_by": diff.matched_by, **steps, **details})
+        print_json({**versions, **_changes_document(diff), "changes": rows})
     elif as_csv:
         print_csv(rows, [field.name for field in fields(dataset_diff.Change)])
     else:
         print_diff(diff)
 
 
+def _changes_document(diff: "DatasetDiff") -> dict[str, Any]:
+    steps = {one.step: {"rows": one.rows, "total": one.total} for one in diff.bridge[1:-1]}
+    return {"matched_by": diff.matched_by, **steps, "readings": list(map(vars, diff.readings))}
+
+
 @runs.command("list")
 def list_runs(
-    db: options.Db = None, as_json: options.Json = False, as_csv: options.Csv = False
+    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only these.")] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="DATE", help="As things stood at the end of it (UTC).")
+    ] = None,
+    db: options.Db = None,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
 ) -> None:
-    """Every run, those that failed included."""
-    from auditapp.cli.documents import header_document
+    """Every run, those that failed included, with the state of its review.
+
+    Example: auditapp runs list --as-of 2025-03-31
+    """
+    from auditapp.reporting.documents import header_document, standing_document
     from auditapp.workflows.lookup import all_runs
 
     refuse_both(as_json, as_csv)
-    headers, unfinished = all_runs(options.database(db))
-    rows = [header_document(header) | {"dataset": header.dataset.reference} for header in headers]
+    found, unfinished = all_runs(options.database(db), name, as_of)
+    rows = [
+        header_document(run) | {"dataset": run.dataset.reference} | standing_document(standing)
+        for run, standing in found
+    ]
     columns = ["run", "name", "version", "kind", "status", "dataset", "parent", "actor"]
-    columns.append("finished_at")
-    more = ["result_digest", "error"]
+    columns += ["finished_at", "state", "approved_by"]
+    more = ["approved_at", "superseded_by", "result_digest", "error", "reason"]
     print_listing("runs", rows, columns, as_json=as_json, as_csv=as_csv, only_in_csv=more)
     for event in unfinished:
         tell(
@@ -119,8 +148,8 @@ def show_run(
     as_csv: options.Csv = False,
 ) -> None:
     """One run. The CSV holds every model's risk measures."""
-    from auditapp.cli.documents import run_document
-    from auditapp.cli.summaries import print_run
+    from auditapp.cli.summaries import print_review, print_run
+    from auditapp.reporting.documents import run_document
     from auditapp.workflows.lookup import stored_run
 
     refuse_both(as_json, as_csv)
@@ -134,23 +163,83 @@ def show_run(
         print_csv(rows, [*columns, "lower", "upper"])
     else:
         print_run(stored)
-        say(f"\nMade by {stored.header.actor} at {plain(stored.header.finished_at)}")
+        print_review(stored)
+        say(f"Made by {stored.header.actor} at {plain(stored.header.finished_at)}")
         if stored.header.result_digest:
             say(f"Result digest {stored.header.result_digest}")
 
 
-@audit.command("log")
-def show_log(
-    db: options.Db = None, as_json: options.Json = False, as_csv: options.Csv = False
+@runs.command("diff")
+def diff_runs(
+    old: Annotated[int, typer.Argument(metavar="A", help="The earlier run.")],
+    new: Annotated[int, typer.Argument(metavar="B", help="The later run.")],
+    db: options.Db = None,
+    as_json: options.Json = False,
+    as_csv: options.Csv = False,
 ) -> None:
-    """Every write to the database, oldest first."""
-    from auditapp.workflows.lookup import audit_log
+    """Why capital moved between two runs: the data, then the specification.
+
+    Example: auditapp runs diff 3 7
+    """
+    from auditapp.cli.audit_summaries import print_movement
+    from auditapp.reporting.documents import header_document
+    from auditapp.workflows.audit.movement import explain_movement
 
     refuse_both(as_json, as_csv)
-    rows = [asdict(event) for event in audit_log(options.database(db))]
-    columns = ["sequence", "occurred_at", "actor", "action", "run_id", "summary"]
-    more = ["dataset_id", "contents", "previous_hash", "hash"]
-    print_listing("events", rows, columns, as_json=as_json, as_csv=as_csv, only_in_csv=more)
+    with progress_bar() as progress:
+        progress("Comparing")
+        found = explain_movement(options.database(db), old, new)
+    if as_json:
+        ends = {"old": found.old.header, "new": found.new.header}
+        pairs = {"specification": found.specification, "versions": found.versions}
+        print_json(
+            {
+                **{
+                    key: header_document(run) | {"dataset": run.dataset.reference}
+                    for key, run in ends.items()
+                },
+                "capital": list(map(asdict, found.figures)),
+                "data": found.data and _changes_document(found.data),
+                **{
+                    k: {n: {"old": a, "new": b} for n, (a, b) in v.items()}
+                    for k, v in pairs.items()
+                },
+                "notes": found.notes,
+            }
+        )
+    elif as_csv:
+        rows = [vars(row) | vars(step) for row in found.figures for step in row.steps]
+        print_csv(rows, ["measure", "level", "old", "step", "change", "value", "champion"])
+    else:
+        print_movement(found)
+
+
+@runs.command("export")
+def export_run(
+    run: options.RunNumber,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="A new folder or .zip. Default: run-RUN-evidence."),
+    ] = None,
+    db: options.Db = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write an evidence pack, which can be checked and replayed without the database.
+
+    Example: auditapp runs export 7 --output capital-2025.zip
+    """
+    from auditapp.workflows.audit import export
+
+    with progress_bar() as progress:
+        progress("Exporting")
+        pack = export.export_run(options.database(db), run, output or Path(f"run-{run}-evidence"))
+    for note in [*pack.notes, *[UNREGISTERED] * (not pack.report_registered)]:
+        tell(note)
+    if as_json:
+        print_json({"export": asdict(pack)})
+        return
+    say(f"Wrote {len(pack.files)} files to {pack.path}\nManifest SHA-256 {pack.manifest_sha256}")
+    say(f"Next: auditapp audit verify --pack {shlex.quote(pack.path)}")
 
 
 @upkeep.command()
@@ -167,13 +256,15 @@ def status(db: options.Db = None, as_json: options.Json = False) -> None:
 
 @upkeep.command()
 def upgrade(db: options.Db = None, as_json: options.Json = False) -> None:
-    """Create the schema, or bring it up to date."""
+    """Create the schema, or bring it up to date. A SQLite file is backed up first."""
     from auditapp.store import schema
 
     database = options.database(db)
-    before = schema.upgrade(database)
+    before, backup = schema.upgrade(database)
     found = schema.status(database)
     if as_json:
-        print_json(asdict(found) | {"previous_revision": before.revision})
+        print_json(
+            asdict(found) | {"previous_revision": before.revision, "backup": backup and str(backup)}
+        )
     else:
-        say(found.explanation)
+        say(found.explanation + (f" It was first copied to {backup}" if backup else ""))

@@ -66,6 +66,9 @@ Losses = Annotated[
 RunNumber = Annotated[int, typer.Argument(metavar="RUN", help="The run's number.")]
 
 Name = Annotated[str | None, _text("--name", "NAME", "Default: the file's or dataset's name.")]
+Reason = Annotated[
+    str | None, _text("--reason", "TEXT", "Why this version is made, for the record.")
+]
 
 Config = Annotated[Path | None, _text("--config", "FILE", "A specification in TOML.")]
 Method = Annotated[

@@ -1,24 +1,19 @@
 """Writes to the terminal. Results go to standard output, and all else to standard error."""
 
-import csv
-import json
-import math
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import date, datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from auditapp.errors import InputError
+from auditapp.reporting.plain import csv_text, json_text, plain
 from auditapp.wording import printable
 
 if TYPE_CHECKING:
     from auditapp.workflows.progress import Progress
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def say(text: str = "") -> None:
@@ -44,26 +39,8 @@ def wrapped(text: str, indent: str = "", hanging: str = "") -> str:
     )
 
 
-def plain(value: Any) -> Any:
-    """A value as JSON can carry it: exact decimals as text, and infinity as "inf"."""
-    match value:
-        case Mapping():
-            return {key: plain(item) for key, item in value.items()}
-        case list() | tuple():
-            return [plain(item) for item in value]
-        case float() if math.isinf(value):
-            return str(value)
-        case Decimal():
-            return f"{value:f}"
-        case datetime():
-            return value.strftime("%Y-%m-%dT%H:%M:%SZ")
-        case date():
-            return value.isoformat()
-    return value
-
-
 def print_json(document: Mapping[str, Any]) -> None:
-    print(json.dumps(plain(document), indent=2, allow_nan=False))
+    sys.stdout.write(json_text(document))
 
 
 def print_table(rows: Sequence[Sequence[str]], *, right: Sequence[int] = ()) -> None:
@@ -76,16 +53,7 @@ def print_table(rows: Sequence[Sequence[str]], *, right: Sequence[int] = ()) -> 
 
 
 def print_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([_csv_cell(row[column]) for column in columns] for row in rows)
-
-
-def _csv_cell(value: Any) -> Any:
-    if not isinstance(value, str):
-        return plain(value)
-    text = _encodable(printable(value), sys.stdout.encoding)
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    sys.stdout.write(_encodable(csv_text(rows, columns), sys.stdout.encoding))
 
 
 def refuse_both(as_json: bool, as_csv: bool) -> None:
@@ -112,7 +80,7 @@ def print_listing(
         numeric = [i for i, c in enumerate(columns) if isinstance(rows[0][c], int | Decimal)]
         print_table([columns, *cells], right=numeric)
     else:
-        say(f"No {key} yet.")
+        say(f"No {key}.")
 
 
 @contextmanager

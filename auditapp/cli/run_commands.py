@@ -46,6 +46,7 @@ def run(
     *,
     report: options.Report = None,
     name: options.Name = None,
+    reason: options.Reason = None,
     reading: Reading,
     config: options.Config = None,
     champion: Annotated[
@@ -87,7 +88,7 @@ def run(
         progress("Reading")
         source = sources.from_file_or_dataset(database, losses, name, read_options(reading, config))
         stored = new_run.run_on_losses(
-            database, "capital", source, spec, name, Workers(progress, jobs)
+            database, "capital", source, spec, name, Workers(progress, jobs), reason
         )
     conclude(database, stored, report, as_json, fail_on, source)
 

@@ -2,12 +2,14 @@
 
 from auditapp.cli.dataset_summaries import print_dataset
 from auditapp.cli.output import print_table, say, wrapped
-from auditapp.results import RunResults, StoredRun
+from auditapp.results import RunResults
+from auditapp.run_records import StoredRun
 from auditapp.wording import (
     coverage,
     figure,
     interval,
     measure_name,
+    moment,
     p_value,
     percent,
 )
@@ -32,14 +34,41 @@ def print_run(run: StoredRun) -> None:
         if fit and (label == "Model" or fit is not results.champion):
             say(wrapped(f"{label}: {fit.model} ({fit.reason})"))
             if fit.fitted_to != "totals":
-                say(wrapped(_parameters(results.of_model(fit)), indent="  "))
-    _print_risk(results, header.spec.confidence)
+                say(wrapped(parameters_of(results.of_model(fit)), indent="  "))
+    print_risk(results, header.spec.confidence)
     _print_models(results)
     _print_groups(results)
     _print_study(results)
     _print_tests(results)
     _print_sensitivity(results)
     print_findings(results)
+
+
+def print_review(run: StoredRun, *, in_full: bool = False) -> None:
+    standing = run.standing
+    told = {
+        "approved": f" by {standing.approved_by}",
+        "superseded": f" by run {standing.superseded_by}",
+    }
+    say(f"\nReview: {standing.state}{told.get(standing.state, '')}")
+    if not in_full:
+        return
+    for row in run.reviews:
+        say(
+            wrapped(
+                f"{moment(row.recorded_at)}, {row.actor}, {row.action}: {row.comment}", "  ", "    "
+            )
+        )
+    for number, finding in enumerate(run.results.findings, 1):
+        if number in run.open_findings or run.responses_to(number):
+            say(
+                f"  Finding {number}, "
+                f"{finding.code}{': needs a response' * (number in run.open_findings)}"
+            )
+        for answer in run.responses_to(number):
+            say(
+                wrapped(f"{moment(answer.recorded_at)}, {answer.actor}: {answer.comment}", "      ")
+            )
 
 
 def print_findings(results: RunResults) -> None:
@@ -50,7 +79,7 @@ def print_findings(results: RunResults) -> None:
         say(wrapped(finding.message, indent="      "))
 
 
-def _parameters(own: RunResults) -> str:
+def parameters_of(own: RunResults) -> str:
     return ", ".join(
         f"{row.name} {figure(row.value, 5)}"
         + (f" (se {figure(row.standard_error, 2)})" if row.standard_error else "")
@@ -96,7 +125,7 @@ def _print_study(results: RunResults) -> None:
     print_table(table, right=range(5))
 
 
-def _print_risk(results: RunResults, confidence: float) -> None:
+def print_risk(results: RunResults, confidence: float) -> None:
     rows = results.champion_risk
     if not rows:
         return

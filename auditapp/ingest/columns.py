@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from typing import get_args
 
 from auditapp.errors import InputError
@@ -40,8 +40,17 @@ def find_columns(table: Table, options: ReadOptions) -> Columns:
     amount = _amount(table, options, taken)
     name = amount_name(table.names[amount])
     bare = len(table.filled_columns) == 1 and names.as_amount(name) != names.USUAL
-    of_totals = name in names.TOTALS or bare
+    of_totals = name in names.TOTALS or bare or _counts_losses(table, fields.get("count"))
     fields = {field: at for field, at in fields.items() if at != amount}
+    if (
+        "currency" in fields
+        and "currency" not in options.columns
+        and names.currency_in(table.names[amount])
+    ):
+        # Beside a converted amount, it is the currency that the loss was first in.
+        words = set(plain_name(table.names[fields["currency"]]).split())
+        if words & {"original", "local", "transaction"}:
+            del fields["currency"]
     dates, basis = _dates(table, options, fields, amount)
     if amount in dates or amount in stated:
         raise InputError("The amount and another field cannot be one column. Check the options.")
@@ -104,8 +113,15 @@ def _fields(table: Table, options: ReadOptions) -> dict[Field, int]:
     for field in FIELDS:
         found = [at for at, name in enumerate(table.names) if names.field_of(name) == field]
         found = [at for at in found if any(table.columns[at])]
-        if field == "source":  # often a system's name, and not internal or external
-            found = [at for at in found if _names_external(table.columns[at])]
+        if field == "source":
+            found = [at for at in found if _is_source(table, at)]
+        if field == "recovery" and found and field in vital:
+            others = (at for at, name in enumerate(table.names) if "recover" in plain_name(name))
+            found = [
+                at
+                for at in others
+                if at in found or (not names.as_date(table.names[at]) and _is_numeric(table, at))
+            ]
         if field in options.columns:
             wanted = options.columns[field]
             found = [named(table, wanted, f"--column {field}")] if wanted else []
@@ -118,12 +134,42 @@ def _fields(table: Table, options: ReadOptions) -> dict[Field, int]:
     return fields
 
 
-def _names_external(cells: list[str]) -> bool:
-    labels = {cell.casefold() for cell in set(cells)}
-    return any(re.match(r"(in|ex)t(ern(al|e|o)?)?\b", label) for label in labels) or labels == {
-        "i",
-        "e",
-    }
+def _counts_losses(table: Table, at: int | None) -> bool:
+    """A column called n or number is as likely to number the rows."""
+    if at is None or plain_name(table.names[at]) in ("n", "number", "frequency"):
+        return False
+    return set(table.columns[at]) != {"1"}
+
+
+def is_external(text: str, *, flag: bool) -> bool | None:
+    """None for anything else, such as "external fraud". A `flag` may also say yes or no."""
+    plain = plain_name(text)
+    if found := re.fullmatch(r"(i|e|(in|ex)t(ern(al|e|o)?)?)( (data|loss|losses))?", plain):
+        return found[0].startswith("e")
+    truths = dict.fromkeys(("y", "yes", "true", "1"), True) | dict.fromkeys(
+        ("n", "no", "false", "0"), False
+    )
+    return truths.get(plain) if flag else None
+
+
+def is_flag(name: str) -> bool:
+    return plain_name(name) in ("external", "is external", "external flag")
+
+
+def _is_source(table: Table, at: int) -> bool:
+    """Such a column is as often the name of a system."""
+    labels = islice(dict.fromkeys(table.columns[at]), _SAMPLE)
+    return any(is_external(label, flag=is_flag(table.names[at])) is not None for label in labels)
+
+
+def _is_numeric(table: Table, at: int) -> bool:
+    return any(map(is_number, _sample(table, at)))
+
+
+def _numbers_the_rows(table: Table, at: int) -> bool:
+    cells = _sample(table, at)[:-1]
+    numbers = [int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 19]
+    return len(numbers) == len(cells) > 2 and all(b == a + 1 for a, b in pairwise(numbers))
 
 
 def _amount(table: Table, options: ReadOptions, taken: set[int]) -> int:
@@ -131,17 +177,19 @@ def _amount(table: Table, options: ReadOptions, taken: set[int]) -> int:
         return named(table, options.amount_column, "--amount")
     filled = [at for at in table.filled_columns if at not in taken]
     merits = {at: names.as_amount(name) for at, name in enumerate(table.names) if at not in taken}
-    numeric = [at for at in filled if any(map(is_number, _sample(table, at)))]
-    plausible = [at for at in numeric if merits[at]] or [at for at in merits if merits[at]]
-    found = [at for at in plausible if merits[at] == max(map(merits.__getitem__, plausible))]
+    numeric = [at for at in filled if _is_numeric(table, at)]
+    found = [at for at in numeric if merits[at]] or [at for at in merits if merits[at]]
     if options.basis:
-        found = [
-            at for at in found if options.basis in plain_name(table.names[at]).split()
-        ] or found
-    # Beside a total, "claims" or "losses" is as likely to be their number.
-    totals = [at for at in plausible if amount_name(table.names[at]) in names.TOTALS]
-    if len(found) == 1 and plain_name(table.names[found[0]]) in ("claims", "losses"):
-        found += totals
+        found = [at for at in found if options.basis in plain_name(table.names[at])] or found
+    plain = {at: plain_name(table.names[at]) for at in found}
+    if "amount" in plain.values():  # beside the amount itself, these are plainly derived from it
+        found = [at for at in found if not re.search("nominal|cumulative|running", plain[at])]
+    if (
+        len(found) == 1
+        and plain[found[0]] in ("claim", "loss")
+        and _numbers_the_rows(table, found[0])
+    ):
+        found = [at for at in numeric if not names.as_date(table.names[at])]
     if not found and len(table.filled_columns) == 1:
         found = filled
     if not found and not any(table.names):

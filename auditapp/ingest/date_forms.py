@@ -28,9 +28,11 @@ _MONTH_NAMES = (
 _FILLERS = re.compile(r"\b(de|of|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?)\b")
 _SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(18264, 73051)  # 1950 to 2099
 
+_HOUR, _HALF = r"(?:[01]?\d|2[0-3])", r"\s?[AaPp]\.?[Mm]\.?"
+_ZONE = r" ?(?:Z|UTC|GMT|[A-Z]{1,2}[SDE]T|[+-]\d\d(?::?\d\d)?)"
+_CLOCK = rf"{_HOUR}:[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
 TIME = re.compile(
-    r"(?:T|,? +)(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
-    r"(?:\s?[AaPp]\.?[Mm]\.?)?(?: ?(?:Z|UTC|GMT|[A-Z]{1,2}[SDE]T|[+-]\d\d(?::?\d\d)?))?(?=\0|$)"
+    rf"(?:(?:[T:]|,? +){_CLOCK}(?:{_HALF})?(?:{_ZONE})?| {_HOUR}(?:\.\d+)*{_HALF})(?=\0|$)"
 )
 """A time of day at the end of a cell. A loss belongs to the day as it is written."""
 
@@ -134,6 +136,8 @@ def _with_a_name(text: str) -> Iterator[Written]:
         day, year = numbers[::-1] if shape == "ymd" else numbers
         if len(year) > 1:
             yield Written(_year(year), month, int(day), "day", _style("month names", year))
+        if shape == "dmd":  # only if the user says so
+            yield Written(_year(day), month, int(year), "day", _style("month names", day), "ymd")
 
 
 def month_number(word: str) -> int | None:

@@ -37,7 +37,7 @@ def is_date(text: str) -> bool:
 
 def read_dates(cells: Sequence[str], where: Where, stated: DateOrder | None = None) -> Dates:
     joined = "\0".join(cells)
-    texts = TIME.sub("", joined).split("\0") if ":" in joined else cells
+    texts = TIME.sub("", joined).split("\0") if ":" in joined or "m\0" in joined.lower() else cells
     times = Counter(texts)
     ways = {text: understandings(text) for text in times}
 
@@ -46,6 +46,7 @@ def read_dates(cells: Sequence[str], where: Where, stated: DateOrder | None = No
 
     choices = {text: found for text in ways if (found := _choices(ways[text]))}
     _refuse_half_converted(cells, texts, choices, where)
+    _refuse_financial_years(ways, example)
     order = stated or _settled(choices, example)
     chosen = {text: _under(found, order) for text, found in ways.items() if found}
     resolutions: Counter[Resolution] = Counter()
@@ -71,7 +72,7 @@ def read_dates(cells: Sequence[str], where: Where, stated: DateOrder | None = No
 def _choices(ways: list[Written]) -> Choices:
     found = {}
     for way in ways:
-        if way.order:
+        if way.order and ways[0].order:
             with suppress(ValueError):
                 found[way.order] = date(way.year, way.month, way.day)
     return found
@@ -104,11 +105,8 @@ def _settled(choices: Mapping[str, Choices], example: Callable[[str], str]) -> D
     # Nobody writes the month first with points.
     if {"dmy", "mdy"} <= set(orders) and all("." in text for text in choices):
         orders.remove("mdy")
-    # 15/03/20 could begin with its year. Real losses spread over more days than years.
-    if "ymd" in orders and len(orders) > 1:
-        usual = [days[orders[0]] for days in choices.values()]
-        if len({day.day for day in usual}) > len({day.year for day in usual}):
-            orders.remove("ymd")
+    if "ymd" in orders and not _may_begin_with_the_year(choices, orders[0]):
+        orders.remove("ymd")
     for text, days in choices.items():
         if len({days[order] for order in orders}) > 1:
             meanings = " or ".join(dict.fromkeys(f"{days[order]:%d %B %Y}" for order in orders))
@@ -118,6 +116,25 @@ def _settled(choices: Mapping[str, Choices], example: Callable[[str], str]) -> D
             )
     first: DateOrder = orders[0]
     return first
+
+
+def _refuse_financial_years(
+    ways: Mapping[str, list[Written]], example: Callable[[str], str]
+) -> None:
+    months = {text: w[0] for text, w in ways.items() if w and w[0].style == "months"}
+    if len(months) > 1 and all(way.month == (way.year + 1) % 100 for way in months.values()):
+        raise InputError(
+            f"The date {example(next(iter(months)))} looks like a financial year. Write each as "
+            "the year in which it ends."
+        )
+
+
+def _may_begin_with_the_year(choices: Mapping[str, Choices], usual: DateOrder) -> bool:
+    """15/03/20 could. But real losses spread over the month's days, and over fewer years."""
+    as_usual, as_ymd = ({days[o].year for days in choices.values()} for o in (usual, "ymd"))
+    least = 15 if any("-" in text for text in choices) else 0  # yy-mm-dd is in common use
+    spread = max(as_ymd) - min(as_ymd)
+    return as_usual == {2001} or spread < max(least, max(as_usual) - min(as_usual))
 
 
 def _refuse_half_converted(

@@ -10,7 +10,6 @@ from itertools import islice
 from auditapp.errors import InputError
 from auditapp.ingest import limits
 from auditapp.ingest.cells import Row
-from auditapp.ingest.dates import is_date
 from auditapp.ingest.encodings import find_encoding
 from auditapp.ingest.header import HEAD_ROWS, find_header, header_score, value_places
 from auditapp.ingest.numbers import is_number
@@ -116,10 +115,18 @@ def _rows(lines: Iterable[str], delimiter: str, source: str, skipped: int) -> It
 
 def _refuse_swallowed_rows(cells: list[str], delimiter: str, where: str) -> None:
     """A cell may span lines, but a stray quotation mark makes one of the rows that follow it."""
-    for inner in (line for cell in cells for line in cell.splitlines()[1:]):
-        parts = [part.strip(' "') for part in inner.split(delimiter)]
-        dated = len(parts) > 1 and any(map(is_date, parts)) and len(value_places(parts)) > 1
-        if dated or (len(parts) >= len(cells) and all(map(is_number, parts))):
+    for at, cell in enumerate(cells):
+        before = value_places([one.strip() for one in cells[:at]])
+        for inner in cell.splitlines()[1:]:
+            parts = [part.strip(' "') for part in inner.split(delimiter)]
+            values = value_places(parts)
+            alike = (
+                before <= values
+                if before
+                else len(parts) >= len(cells) and len(values) >= min(2, len(cells))
+            )
+            if len(parts) <= at or not alike:
+                continue
             raise InputError(
                 f"{where}: a quotation mark opens a cell that takes in the rows below it. Close "
                 "or remove it."

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 from json.encoder import encode_basestring
 from typing import Any, cast
@@ -13,17 +14,17 @@ from typing import Any, cast
 from auditapp.errors import InputError
 from auditapp.ingest import limits
 from auditapp.ingest.cells import CellError, by_distinct, listed, quoted
-from auditapp.ingest.columns import Columns
+from auditapp.ingest.columns import Columns, is_external, is_flag
 from auditapp.ingest.currencies import currency_of, distinct_currencies
 from auditapp.ingest.date_forms import month_number
 from auditapp.ingest.dates import Dates, read_dates
 from auditapp.ingest.margins import find_margins
-from auditapp.ingest.names import PERIODS, currency_in, plain_name
+from auditapp.ingest.names import NO_VALUE, PERIODS, currency_in, is_net, plain_name, scale_in
 from auditapp.ingest.numbers import Amounts, read_amounts, read_counts
 from auditapp.ingest.postings import Postings
 from auditapp.ingest.problems import Problems, ragged_rows
-from auditapp.ingest.table import Table
-from auditapp.read_options import DateBasis, ReadOptions
+from auditapp.ingest.table import EMPTY_OR_ERROR, Table
+from auditapp.read_options import DateBasis, DecimalMark, ReadOptions
 from auditapp.records import Reading, Resolution
 
 ORIGIN_COLUMN, SIMULATED = "origin", "simulated"
@@ -46,7 +47,18 @@ class Fields:
         self.lines_of_units: dict[str, str] = {}
         self._currencies: dict[str, str] = {}
 
+        self._mark: DecimalMark | None = None
         amounts, dates = self._amounts(columns.amount, "amount"), self._dates()
+        self._mark = amounts.proven
+        if (
+            self._mark == "comma"
+            and options.threshold
+            and options.threshold.as_tuple().exponent == -3
+        ):
+            raise InputError(
+                f"--threshold {options.threshold} would mark thousands in this file, and marks "
+                "decimals in an option. Write it without the point, or add a zero."
+            )
         if options.negate:
             amounts.values = [amount and amount.copy_negate() for amount in amounts.values]
         self._note("amount", [columns.amount], amounts.how + "; signs reversed" * options.negate)
@@ -61,7 +73,14 @@ class Fields:
             self.postings.details[DATE_COLUMNS[columns.date_basis]] = days
 
         stated = [a and -a for a in amounts.values] if options.negate else amounts.values
-        margins = find_margins(table, stated, days if dates else None, set(self.problems))
+        margins = find_margins(
+            table,
+            columns.amount,
+            stated,
+            days if dates else None,
+            set(self.problems),
+            one_a_date=columns.of_totals,
+        )
         self.margins = margins.rows
         self.problems.update(margins.problems)
         self.misstated_totals = set(margins.problems)
@@ -89,6 +108,7 @@ class Fields:
             table.where,
             self._options.decimal,
             among_commas=table.delimiter == ",",
+            beside=self._mark,
             noun=noun,
         )
         if named := currency_in(table.names[at]):
@@ -125,13 +145,22 @@ class Fields:
             self._note("count", [at], counts.how)
 
     def _optional_amounts(self, at: int, noun: str, empty: Decimal | None) -> Amounts:
-        found = self._amounts(at, noun)
-        for row, cell in enumerate(self._table.columns[at]):
-            if empty is not None and cell in ("", "-"):
+        table, found = self._table, self._amounts(at, noun)
+        own, main = table.names[at], table.names[self._columns.amount]
+        if scale_in(own) and scale_in(own) != scale_in(main):
+            raise InputError(f"The columns {own!r} and {main!r} differ in scale. Use one for both.")
+        if noun == "recovery" and not any(value and value > 0 for value in found.values):
+            found.values = [value and value.copy_abs() for value in found.values]  # as credits
+        for row in list(found.problems) if empty is not None else []:
+            cell = table.columns[at][row]
+            if not cell and table.has_errors:
+                found.problems[row] = f"the {noun} is {EMPTY_OR_ERROR}. Fill it in"
+            elif re.fullmatch(r"([$€£]? *-+ *[$€£]?)?", cell):
                 found.values[row] = empty
                 del found.problems[row]
-            elif (found.values[row] or 0) < 0:
-                found.problems[row] = f"the {noun} {quoted(cell)} is negative. Write it as positive"
+        for row, value in enumerate(found.values):
+            if value and value.is_signed():
+                found.problems[row] = f"the {noun} {value} is negative. Write it as positive"
         return found
 
     def _threshold(self) -> None:
@@ -147,7 +176,7 @@ class Fields:
     def _recovery(self) -> None:
         at, net = self._columns.fields.get("recovery"), self._options.basis == "net"
         name = self._table.names[self._columns.amount]
-        already_net = "net" in plain_name(name).split()
+        already_net = is_net(name)
         if already_net and self._options.basis == "gross":
             raise InputError(f"The column {name!r} is net. Name the gross one with --amount.")
         self.deducts = net and not already_net
@@ -178,7 +207,9 @@ class Fields:
 
     def _source(self) -> None:
         if (at := self._columns.fields.get("source")) is not None:
-            found = by_distinct(self._table.columns[at], _is_external)
+            found = by_distinct(
+                self._table.columns[at], partial(_is_external, is_flag(self._table.names[at]))
+            )
             self.problems.add(found.problems)
             self.postings.external = cast(list[bool], found.values)
             self.postings.details["source"] = [
@@ -209,6 +240,10 @@ class Fields:
                     tidy if all(tidy) else [cell or None for cell in tidy]
                 )
                 self._note(field.replace("_", " "), [at], "text")
+        if "event_id" in fields and self._options.sum_events:
+            ids = by_distinct(table.columns[fields["event_id"]], _event_id)
+            self.problems.add(ids.problems)
+            self.postings.details["event_id"] = ids.values
         if not self._columns.units:
             return
         labels = list(
@@ -274,10 +309,17 @@ def _is_numbering(cells: Sequence[str]) -> bool:
     return numbers[:1] in ([0], [1]) and all(b == a + 1 for a, b in pairwise(numbers))
 
 
-def _is_external(text: str) -> bool:
-    if found := re.match(r"(i|e|int(ern\w*)?|ext(ern\w*)?)\b", text.casefold()):
-        return found[0].startswith("e")
-    raise CellError(f"the source {quoted(text)} is neither internal nor external. Correct it")
+def _is_external(flag: bool, text: str) -> bool:
+    if (found := is_external(text, flag=flag)) is None:
+        raise CellError(f"the source {quoted(text)} is neither internal nor external. Correct it")
+    return found
+
+
+def _event_id(text: str) -> str | None:
+    """Rows that only share the lack of an id must not be added up."""
+    if re.fullmatch(r"\d[.,]\d+E\+\d+", text, re.IGNORECASE):
+        raise CellError(f"a spreadsheet has rounded the event id {quoted(text)}. Export it as text")
+    return None if len(text) < 8 and plain_name(text) in {*NO_VALUE, "0"} else text
 
 
 def _one_spelling(cells: list[str]) -> list[str]:

@@ -4,14 +4,13 @@ import re
 from collections.abc import Sequence
 
 from auditapp.ingest.dates import is_date
-from auditapp.ingest.names import USUAL, as_amount, as_date, field_of, plain_name
+from auditapp.ingest.names import NO_VALUE, USUAL, as_amount, as_date, field_of, plain_name
 from auditapp.ingest.numbers import is_number
 from auditapp.read_options import ReadOptions
 
 HEAD_ROWS = 100
 """The header must be among this many rows that are not blank."""
 
-_NO_VALUE = {"tbd", "tbc", "na", "n a", "nan", "null", "none", "unknown"}
 _STATED = 4 * USUAL
 _ROWS_OF_A_TABLE = 3
 
@@ -28,7 +27,7 @@ def header_score(row: Cells, options: ReadOptions) -> int:
     stated = (options.amount_column, options.date_column)
     names = {plain_name(cell) for cell in row if cell}
     return (
-        _STATED * sum(plain_name(name) in names for name in stated if name)
+        _STATED * sum(plain_name(name) in names for name in stated if name and not name.isdigit())
         + max(map(as_amount, row), default=0)
         + max(map(as_date, row), default=0)
         + any(map(field_of, row))
@@ -81,4 +80,4 @@ def _filled(row: Cells) -> int:
 def _is_spoilt_value(row: Cells) -> bool:
     """In a bare column, TBD in the first row is a bad amount and not a name."""
     cell = next(filter(None, row))
-    return plain_name(cell) in _NO_VALUE or bool(re.fullmatch(r"\W*\d\S*|\W+|#\S+", cell))
+    return plain_name(cell) in NO_VALUE or bool(re.fullmatch(r"\W*\d\S*|\W+|#\S+", cell))

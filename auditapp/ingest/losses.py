@@ -35,6 +35,8 @@ from auditapp.records import (
     shortest_period,
 )
 
+_MONTHS_END = 26  # the last working day is no earlier
+
 
 def read_losses(content: bytes, source: str, options: ReadOptions) -> LossData:
     start, end = options.window_start, options.window_end
@@ -116,7 +118,18 @@ def _read_amounts(table: Table, sha256: str, options: ReadOptions) -> LossData:
     )
     facts = replace(facts, readings=(*facts.readings, *_window(facts)))
     data = LossData(facts, records, (), (), rejected, postings.details)
-    return replace(data, counts=_period_counts(data))
+    counts = _period_counts(data)
+    if (
+        form == "totals"
+        and rejected
+        and len(counts) > len({row.loss_date for row in data.used})
+        and days
+    ):
+        raise InputError(
+            f"{source}, line {rejected[0].source_line}: {rejected[0].reason}. A period's total "
+            "cannot be skipped, since the period would count as one without a loss."
+        )
+    return replace(data, counts=counts)
 
 
 def _plain(amount: Decimal) -> Decimal:
@@ -202,21 +215,29 @@ def _among_the_used(postings: Postings, judged: list[Status], *, dated: bool) ->
 def _form(
     postings: Postings, resolution: Resolution, columns: Columns, options: ReadOptions, source: str
 ) -> Form:
-    """Rows are totals if their column is named as such, and no period has two."""
+    """Rows are totals if the header suggests it, and their dates stand for whole periods."""
     if not (columns.of_totals or options.form == "totals") or options.form == "losses":
         return "losses"
-    period = shortest_period(resolution)
-    units = postings.unit_of_each
-    seen = Counter(
-        (period.index_of(day), unit) for day, unit in zip(postings.days, units, strict=True) if day
-    )
+    period, days = shortest_period(resolution), {day for day in postings.days if day}
+    pairs = zip(postings.days, postings.unit_of_each, strict=True)
+    seen = Counter((period.index_of(day), unit) for day, unit in pairs if day)
     repeated = [key for key, times in seen.items() if times > 1]
-    if repeated and options.form == "totals":
-        raise InputError(
-            f"{source} has {seen[repeated[0]]} rows for {period.label(repeated[0][0])}, and totals "
-            "need one row a period. Add them up, or use --form losses."
-        )
-    return "totals" if "count" in columns.fields or not repeated else "losses"
+    days_of_month = {day.day for day in days}
+    regular = len(days_of_month) <= 1 or min(days_of_month) >= _MONTHS_END
+    counted = "count" in columns.fields
+    if not (options.form or counted or regular) and not (repeated and _weekly(days)):
+        return "losses"
+    if not repeated or (counted and not regular):  # totals of days or weeks add up, with counts
+        return "totals"
+    raise InputError(
+        f"{source} seems to hold totals, and has {seen[repeated[0]]} rows for "
+        f"{period.label(repeated[0][0])}. Totals need one row a period: add them up, or name what "
+        "tells them apart with --unit. If each row is one loss, give --form losses."
+    )
+
+
+def _weekly(days: set[date]) -> bool:
+    return len(days) > 2 and len({day.weekday() for day in days}) == 1
 
 
 def _check_window(written: Resolution, options: ReadOptions, source: str) -> None:

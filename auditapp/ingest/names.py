@@ -9,6 +9,7 @@ from auditapp.ingest.currencies import currency_of
 from auditapp.read_options import Field
 
 USUAL, LIKELY = 2, 1
+NO_VALUE = {"", "tbd", "tbc", "na", "n a", "no n a", "nan", "null", "none", "unknown"}
 
 
 def _set(text: str) -> frozenset[str]:
@@ -16,18 +17,21 @@ def _set(text: str) -> frozenset[str]:
 
 
 TOTALS = _set("total totals total_loss total_losses total_amount sum aggregate aggregate_loss")
-PERIODS = _set("period year quarter month day jahr annee ano anno jaar")
+PERIODS = _set("period year years quarter month day jahr annee ano anno jaar")
 _AMOUNTS = _set(
     "amount amounts amt loss losses lossamount losssize gross grossloss grossamount "
     "grosslossamount net netloss netamount netlossamount claim claims claimamount "
     "claimsize size cost paid incurred betrag schaden schadenhohe verlust montant perte importe "
     "importo bedrag valor kwota belopp"
 )
-_AMOUNT_WORDS = _set("amount amt loss losses cost costs claim incurred paid severity value")
+_AMOUNT_WORDS = _set(
+    "amount amt loss losses cost costs claim incurred paid severity value impact total"
+)
 _NOT_AMOUNT_WORDS = _set(
     "id no nr num number ref reference code count counts date dt time year month quarter period "
-    "type category class cause name description status ratio rate percent threshold currency "
-    "recovery recoveries recovered source frequency event of"
+    "type category class cause name description status ratio rate percent threshold centre center "
+    "unit line "
+    "recovery recoveries recovered source frequency event of ccy"
 )
 _DATE_WORDS = _set("date dates dt datetime timestamp datum fecha data dato")
 _DATE_KINDS: Mapping[Field, frozenset[str]] = {
@@ -48,9 +52,9 @@ _FIELDS: Mapping[Field, frozenset[str]] = {
         "recovery recoveries recovered recovery_amount amount_recovered total_recoveries "
         "insurance_recovery insurance_recoveries direct_recovery direct_recoveries"
     ),
-    "currency": _set("currency ccy cur curr currency_code wahrung devise moneda valuta"),
+    "currency": _set("cur curr wahrung devise moneda valuta"),
     "threshold": _set("threshold collection_threshold reporting_threshold truncation_point"),
-    "source": _set("source data_source loss_source internal_external origin"),
+    "source": _set("source data_source loss_source origin"),
     "description": _set("description loss_description event_description narrative"),
     "count": _set(
         "count counts n frequency number number_of_losses number_of_claims number_of_events "
@@ -69,7 +73,7 @@ def plain_name(name: str) -> str:
     """
     letters = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))
     seen = "".join(char for char in letters if unicodedata.category(char) not in ("Mn", "Cf"))
-    return " ".join(re.findall(r"[^\W_]+|[$€£¥%]", seen.casefold()))
+    return " ".join(re.findall(r"[^\W_]+|[$€£¥%]", seen.casefold().replace("#", " no ")))
 
 
 def amount_name(name: str) -> str:
@@ -79,8 +83,16 @@ def amount_name(name: str) -> str:
 
 
 def currency_in(name: str) -> str | None:
-    found = (currency_of(word) for word in re.findall(r"[A-Z]{3,}|[A-Z]*[$€£¥]", name))
+    found = map(currency_of, re.findall(r"[A-Za-z]*[$€£¥]|[A-Za-z]{3,}", name))
     return next(filter(None, found), None)
+
+
+def scale_in(name: str) -> set[str]:
+    return set(plain_name(name).split()) & _SCALES - {"in"}
+
+
+def is_net(name: str) -> bool:
+    return bool(re.search(r"\bnet(to|loss|amount|\b)", plain_name(name)))
 
 
 def as_amount(name: str) -> int:
@@ -111,11 +123,26 @@ def date_kind(name: str) -> Field | None:
     words = set(spaced.split()) - {"on", "at"}
     for kind, marks in _DATE_KINDS.items():
         by_itself = words <= marks and any(w.endswith(("ed", "rence", "covery")) for w in words)
-        if by_itself or (words & marks and words & (_DATE_WORDS - {"data"})):
+        # A policy's start date, or a loss's closing date, is none of the three.
+        plain = words <= marks | _DATE_WORDS | _DATE_KINDS["occurrence"] | {"of", "time", "first"}
+        if by_itself or (plain and words & marks and words & (_DATE_WORDS - {"data"})):
             return kind
     return None
 
 
 def field_of(name: str) -> Field | None:
-    plain = {plain_name(name), amount_name(name)}
+    plain, words = {plain_name(name), amount_name(name)}, set(plain_name(name).split())
+    if words & {"currency", "ccy"} and not words & {"amount", "amt", "in", "rate", "gross", "net"}:
+        return "currency"
+    if words & {"ext", "external"} and words <= {
+        "int",
+        "internal",
+        "ext",
+        "external",
+        "or",
+        "is",
+        "data",
+        "flag",
+    }:
+        return "source"
     return date_kind(name) or next((one for one, usual in _FIELDS.items() if plain & usual), None)

@@ -70,6 +70,8 @@ class _Shape:
 class Amounts(Parsed[Decimal]):
     currencies: dict[str, int] = field(default_factory=dict)
     """Each currency that the cells name, with the first row that does."""
+    proven: DecimalMark | None = None
+    """The convention, if a cell can be read by no other."""
 
 
 def _shapes(cells: Sequence[str]) -> list[str]:
@@ -107,9 +109,13 @@ def read_amounts(
     stated: DecimalMark | None = None,
     *,
     among_commas: bool = False,
+    beside: DecimalMark | None = None,
     noun: str = "amount",
 ) -> Amounts:
-    """Negative amounts are read as such. `among_commas` says that commas separate the cells."""
+    """Negative amounts are read as such. `among_commas` says that commas separate the cells.
+
+    `beside` is another column's convention, for where this one does not show its own.
+    """
     shapes = _shapes(cells)
     typed = Typed in set(map(type, cells))
     written = (
@@ -126,10 +132,13 @@ def read_amounts(
     def example(shape: str) -> str:
         return f"{quoted(cells[first(shape)])} ({where(first(shape))})"
 
-    mark = stated or _settled(
-        evidence, example, among_commas and not _padded(cells, evidence), noun
+    proven = stated or _proven(evidence, example, noun)
+    mark = (
+        proven
+        or beside
+        or _presumed(evidence, example, among_commas and not _padded(cells, evidence), noun)
     )
-    amounts = Amounts([], how=_described(evidence.values(), mark))
+    amounts = Amounts([], how=_described(evidence.values(), mark), proven=proven)
     for shape, found in evidence.items():
         if found.currency and found.currency not in amounts.currencies:
             amounts.currencies[found.currency] = first(shape)
@@ -169,12 +178,9 @@ def _padded(cells: Sequence[str], evidence: Mapping[str, _Shape]) -> bool:
     return whole and any(re.search(r"\.\d\d0(?!\d)", cell) for cell in cells)
 
 
-def _settled(
-    evidence: Mapping[str, _Shape],
-    example: Callable[[str], str],
-    points_are_decimal: bool,
-    noun: str,
-) -> DecimalMark:
+def _proven(
+    evidence: Mapping[str, _Shape], example: Callable[[str], str], noun: str
+) -> DecimalMark | None:
     proofs = {
         found.marks[0]: shape
         for shape, found in reversed([*evidence.items()])
@@ -186,8 +192,15 @@ def _settled(
             f"and {example(proofs['comma'])} a decimal comma. Correct one, or say which is right "
             "with --decimal point or --decimal comma."
         )
-    if proofs:
-        return next(iter(proofs))
+    return next(iter(proofs), None)
+
+
+def _presumed(
+    evidence: Mapping[str, _Shape],
+    example: Callable[[str], str],
+    points_are_decimal: bool,
+    noun: str,
+) -> DecimalMark:
     doubtful = [shape for shape, found in evidence.items() if found.ambiguous]
     if not doubtful or (points_are_decimal and not any("," in shape for shape in doubtful)):
         return "point"

@@ -8,6 +8,8 @@ from itertools import pairwise
 from auditapp.errors import InputError
 from auditapp.ingest.cells import CellError
 from auditapp.ingest.dates import parse_date, read_dates
+from auditapp.ingest.margins import footnotes
+from auditapp.ingest.names import plain_name
 from auditapp.ingest.numbers import read_amounts
 from auditapp.ingest.problems import ragged_rows
 from auditapp.ingest.table import read_table
@@ -17,6 +19,7 @@ from auditapp.records import shortest_period
 
 IndexTable = tuple[tuple[str, Decimal], ...]
 
+_NOT_LEVELS = {"%", "percent", "rate", "inflation", "change", "growth", "factor"}
 _RATIO = Context(prec=28)
 # Prices never fall so far in a period. Rates of inflation, given by mistake, do.
 _STEEPEST_FALL = Decimal("0.6")
@@ -27,6 +30,12 @@ def read_index(content: bytes, source: str, options: ReadOptions) -> IndexTable:
     table = read_table(content, source, ReadOptions(decimal="point"))  # never one column
     if len(places := table.filled_columns) != 2:
         raise InputError(f"{source}: an index has two columns, the period and its price level.")
+    words = set(plain_name(table.names[places[1]]).split())
+    if words & _NOT_LEVELS and not words & {"index", "level"}:
+        raise InputError(
+            f"{source}: the column {table.names[places[1]]!r} seems to hold rates or factors. Give "
+            "price levels, which rise with inflation, under the name index."
+        )
     periods, values = (table.columns[at] for at in places)
     dates = read_dates(periods, table.where, options.date_order)
     among_commas = table.delimiter == ","
@@ -34,6 +43,8 @@ def read_index(content: bytes, source: str, options: ReadOptions) -> IndexTable:
         values, table.where, options.decimal, among_commas=among_commas, noun="index"
     )
     problems = dates.problems | levels.problems | ragged_rows(table, places[1])
+    for row in list(footnotes(table, problems)):
+        del problems[row]
     for row, level in enumerate(levels.values):
         if level is not None and level <= 0:
             problems[row] = "a price level is above zero. Give levels, and not rates of inflation"

@@ -1,14 +1,16 @@
 """The rows of a table that cannot be read, each with its reason."""
 
+import re
 from collections.abc import Mapping
 
 from auditapp.errors import InputError
 from auditapp.ingest.numbers import is_number
-from auditapp.ingest.table import Table
+from auditapp.ingest.table import EMPTY_OR_ERROR, Table
 from auditapp.records import RejectedRow
 from auditapp.wording import counted
 
 _MOST_EXPLAINED, _MOST_LISTED = 10, 50
+_SPLIT_NUMBER = re.compile(r"\D*\d{1,3},\d{3}(\.\d+)?|\D*[\d.]+,\d\d")
 
 
 class Problems(dict[int, str]):
@@ -34,9 +36,7 @@ class Problems(dict[int, str]):
                 f"on with the other {rows - len(found):,}."
             )
         else:
-            lines.append(
-                "No row can be read. Check that --amount and --date name the right columns."
-            )
+            lines.append("No row can be read. Check that the right columns are being read.")
         raise InputError("\n".join(lines))
 
 
@@ -46,12 +46,21 @@ def ragged_rows(table: Table, amount: int) -> dict[int, str]:
     Writers do leave off empty cells at the end of a row, and that is harmless where no number
     follows the amount.
     """
+    blank = (row for row in range(len(table.lines)) if table.has_errors and not any(table.row(row)))
+    found = dict.fromkeys(blank, f"every cell is {EMPTY_OR_ERROR}. Remove the row, or the errors")
     if not table.ragged:
-        return {}
+        return found
     width = len(table.names)
     later = {cell for column in table.columns[amount + 1 :] for cell in column}
     shiftable = any(is_number(cell) for cell in later if any(map(str.isdigit, cell[:20])))
-    return {
+    # Where every row ends in a separator, the header is the odd one out.
+    alike = len(table.ragged) == len(table.lines) and set(map(len, table.ragged.values())) == {
+        width + 1
+    }
+    if alike and shiftable:
+        pairs = map(",".join, zip(*table.columns[amount : amount + 2], strict=True))
+        shiftable = table.delimiter == "," and all(map(_SPLIT_NUMBER.fullmatch, pairs))
+    return found | {
         row: f"the row has {counted(len(cells), 'cell')} and the header {width}. Look for a "
         f"missing cell, or a {table.delimiter!r} inside one that has no quotation marks"
         for row, cells in table.ragged.items()

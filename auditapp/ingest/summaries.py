@@ -1,6 +1,7 @@
 """Reads files that hold no amounts: a table of counts, or of moments."""
 
 import math
+import re
 from decimal import Decimal
 
 from auditapp.errors import InputError
@@ -20,6 +21,7 @@ _PERIODS_NAMES |= {
     "frequency",
     *(f"{n} {p}" for p in _PERIODS_NAMES for n in ("number of", "n")),
 }
+_YEAR = re.compile(r"(19|20)\d\d")
 _MOST_PERIODS = 10_000_000
 _FOR_ANY_TABLE = {
     "form",
@@ -36,7 +38,12 @@ def read_summary(table: Table, sha256: str, options: ReadOptions) -> LossData | 
     """None if the file is of another form."""
     places = {plain_name(table.name(at)): at for at in table.filled_columns}
     form, names = options.form, set(places)
-    if form is None and options.amount_column is None:
+    by_year = any(
+        all(map(_YEAR.fullmatch, table.columns[at][:3]))
+        for name, at in places.items()
+        if name == "years"
+    )
+    if form is None and options.amount_column is None and not by_year:
         if len(names) == 2 and (
             (names & _COUNT_NAMES and names & _PERIODS_NAMES) or names == {"k", "count"}
         ):
@@ -80,6 +87,9 @@ def _counts(table: Table, places: dict[str, int], sha256: str, options: ReadOpti
             f"{table.source}: a table of counts has two columns, k and its number of periods."
         )
     order = [places[name] for name in sorted(places, key=lambda n: (n != "k", n in _PERIODS_NAMES))]
+    # Either column may be called n or count. The counts are the ones that run 0, 1, 2.
+    if "k" not in places and table.columns[order[1]][:3] == ["0", "1", "2"]:
+        order.reverse()
     among_commas = table.delimiter == ","
     ks, periods = (
         read_counts(table.columns[at], table.where, options.decimal, among_commas=among_commas)
@@ -87,7 +97,7 @@ def _counts(table: Table, places: dict[str, int], sha256: str, options: ReadOpti
     )
     problems = Problems(periods.problems | ks.problems | ragged_rows(table, order[1]))
     amounts = [None if n is None else Decimal(n) for n in periods.values]
-    margins = find_margins(table, amounts, ks.values, set(problems))
+    margins = find_margins(table, order[1], amounts, ks.values, set(problems), one_a_date=True)
     problems = Problems(
         {r: why for r, why in (problems | margins.problems).items() if r not in margins.rows}
     )

@@ -11,11 +11,12 @@ from auditapp.ingest import limits
 from auditapp.ingest.cells import Row, quoted
 from auditapp.ingest.delimited import text_rows
 from auditapp.ingest.header import HEAD_ROWS, data_among_titles, find_header
-from auditapp.ingest.workbook import is_workbook, sheet_rows
+from auditapp.ingest.workbook import has_errors, is_workbook, sheet_rows
 from auditapp.read_options import ReadOptions
 from auditapp.records import Reading
 
 _ROWS_AT_ONCE = 20_000
+EMPTY_OR_ERROR = "empty or one of the workbook's errors, such as #N/A"
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Table:
     """As in the header. Empty for a column that has none."""
     delimiter: str | None
     readings: list[Reading]
+    has_errors: bool = False
+    """Whether an empty cell may be an error or a formula without a value, which read the same."""
     lines: list[int] = field(default_factory=list)
     columns: list[list[str]] = field(default_factory=list)
     ragged: dict[int, list[str]] = field(default_factory=dict)
@@ -71,8 +74,12 @@ def read_table(content: bytes, source: str, options: ReadOptions) -> Table:
     names = [""] * width if at is None else [" ".join(cell.split()) for cell in head[at][1]]
     while len(names) > width and not names[-1]:
         names.pop()
-    table = Table(source, names, delimiter, [Reading("file", None, account), _layout(head, at)])
-    _fill(table, chain(body, rows), max(width, len(names)))
+    errors = is_workbook(content) and has_errors(content)
+    account += "; it has errors or formulas without a value, which read as empty" * errors
+    table = Table(
+        source, names, delimiter, [Reading("file", None, account), _layout(head, at)], errors
+    )
+    _fill(table, _with_gaps(chain(body, rows), len(names)) if errors else chain(body, rows))
     return table
 
 
@@ -105,8 +112,14 @@ def _layout(head: list[Row], at: int | None) -> Reading:
     return Reading("header", None, f"line {head[at][0]}{above}")
 
 
-def _fill(table: Table, rows: Iterator[Row], usual: int) -> None:
-    """`usual` is above the header's width where most rows end in a separator."""
+def _with_gaps(rows: Iterator[Row], width: int) -> Iterator[Row]:
+    previous = None
+    for line, cells in rows:
+        yield from ((gap, [""] * width) for gap in range((previous or line) + 1, line))
+        yield (previous := line), cells
+
+
+def _fill(table: Table, rows: Iterator[Row]) -> None:
     width = len(table.names)
     table.columns = [[] for _ in range(width)]
     seen: list[dict[str, str]] = [{} for _ in range(width)]
@@ -115,7 +128,7 @@ def _fill(table: Table, rows: Iterator[Row], usual: int) -> None:
         limits.check_shape(len(table.lines) + len(lines), width, table.source)
         if set(map(len, cells)) != {width}:
             for at, row in enumerate(cells):
-                if len(row) not in (width, usual) or any(row[width:]):
+                if len(row) != width:
                     table.ragged[len(table.lines) + at] = row
                 cells[at] = row[:width] + [""] * (width - len(row))
         table.lines += lines

@@ -1,8 +1,10 @@
 """The rows of one sheet of an xlsx, xls or ods workbook."""
 
 import io
+import re
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -22,8 +24,14 @@ from auditapp.ingest import limits
 from auditapp.ingest.cells import Row, Typed, listed, quoted
 from auditapp.ingest.header import HEAD_ROWS, holds_a_table
 from auditapp.ingest.names import plain_name
+from auditapp.ingest.numbers import is_number
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_XML_ERROR = re.compile(
+    rb' t="e"|value-type="error"|<c r="\w+"( s="\d+")?><f>[^<]*</f>(<v ?/>|<v></v>)?</c>'
+)
+# The records for a constant that is an error, and for a formula whose result is one.
+_XLS_ERROR = re.compile(rb"\x05\x02\x08\0.{7}\x01|\x06\0.{8}\x02\0.\0\0\0\xff\xff", re.DOTALL)
 
 
 def is_workbook(content: bytes) -> bool:
@@ -105,12 +113,40 @@ def _chosen(book: CalamineWorkbook, wanted: str | None, source: str) -> Calamine
 
 def _rows(sheet: CalamineSheet, source: str) -> Iterator[Row]:
     with _explained(source):
+        left = sheet.start[1] if sheet.start else 0
+        merges = defaultdict(list)
+        for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+            merges[top + 1].append((column, bottom + 1))
+        carried: dict[int, tuple[int, str]] = {}
         for line, values in enumerate(sheet.iter_rows() if sheet.height else (), 1):
-            cells = list(map(_text, values))
+            cells = [""] * left + list(map(_text, values))
             if max(map(len, cells)) > limits.CELL_CHARACTERS:
                 raise limits.long_cell(source, line)
-            if any(cells):
-                yield line, cells
+            if not any(cells):
+                continue
+            # A label or date that is merged down holds for each row. An amount counts once.
+            for column, (last, text) in carried.items():
+                cells[column] = text if line <= last else cells[column]
+            for column, last in merges.get(line, ()):
+                if column < len(cells) and not is_number(cells[column]):
+                    carried[column] = last, cells[column]
+            yield line, cells
+
+
+def has_errors(content: bytes) -> bool:
+    """The reader gives an error, and a formula that was never calculated, as an empty cell."""
+    if not content.startswith(_ZIP):
+        return bool(_XLS_ERROR.search(content))
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for name in archive.namelist():
+            if name == "content.xml" or name.startswith("xl/worksheets/sheet"):
+                with archive.open(name) as part:
+                    tail = b""
+                    while block := part.read(2**20):
+                        if _XML_ERROR.search(tail + block):
+                            return True
+                        tail = block[-200:]
+    return False
 
 
 def _text(value: object) -> str:

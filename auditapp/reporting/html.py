@@ -7,15 +7,22 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from auditapp import wording
 from auditapp.bundled import bundled_folder
-from auditapp.records import PeriodCount
+from auditapp.records import AuditEvent, PeriodCount
 from auditapp.reporting.charts import draw_charts
-from auditapp.results import StoredRun
+from auditapp.run_records import StoredRun
 
-_FILTERS = (wording.counted, wording.exact, wording.figure, wording.p_value, wording.percent)
+_FILTERS = (
+    wording.counted,
+    wording.exact,
+    wording.figure,
+    wording.p_value,
+    wording.percent,
+    wording.moment,
+)
 _GLOBALS = (wording.check_name, wording.coverage, wording.interval, wording.measure_name)
 
 
-def render_html(run: StoredRun, counts: Sequence[PeriodCount]) -> str:
+def render_html(run: StoredRun, counts: Sequence[PeriodCount], head: AuditEvent) -> str:
     environment = Environment(
         loader=FileSystemLoader(bundled_folder("templates")),
         autoescape=True,
@@ -30,6 +37,7 @@ def render_html(run: StoredRun, counts: Sequence[PeriodCount]) -> str:
     top_level = header.spec.levels[-1]
     return environment.get_template("report.html").render(
         run=run,
+        head=head,
         header=header,
         facts=header.dataset.facts,
         results=results,

@@ -69,13 +69,14 @@ def _iso(day: date | None) -> str | None:
 
 
 def stored_cells(
-    connection: Connection, table: Table, *conditions: ColumnElement[bool]
+    connection: Connection, columns: Sequence[Column[Any]], *conditions: ColumnElement[bool]
 ) -> Iterator[Sequence[Sequence[Any]]]:
     """Blocks of rows in the order of their key, each cell in the form that is hashed."""
+    table = columns[0].table
     on_sqlite = connection.dialect.name == "sqlite"
     cells = [
         type_coerce(column if on_sqlite else _as_on_sqlite(column), NullType())
-        for column in table.c
+        for column in columns
     ]
     query = select(*cells).where(*conditions).order_by(*table.primary_key)
     # A file can be large, so no more than one is held at a time.

@@ -2,9 +2,11 @@
 
 import getpass
 import os
+import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import count
 from pathlib import Path
 
 from sqlalchemy import URL, Column, Connection, create_engine, event, func, make_url, select
@@ -60,14 +62,47 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
+    def write(self, *, migrating: bool = False) -> Iterator[Connection]:
         """All or nothing, and one writer at a time, so that the audit chain cannot fork."""
         with self._transaction() as connection:
-            if self._sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            else:
+            run = connection.exec_driver_sql
+            if not self._sqlite:
+                # A stricter level, if it were the server's default, would not see the last writer.
+                run("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
                 connection.execute(select(func.pg_advisory_xact_lock(_POSTGRES_WRITE_LOCK)))
+                yield connection
+                return
+            if migrating:  # SQLite alters a table by dropping it and making it anew
+                run("PRAGMA foreign_keys = OFF")
+            run("BEGIN IMMEDIATE")
             yield connection
+
+    @property
+    def is_read_only(self) -> bool:
+        if self._sqlite:
+            return not all(os.access(p, os.W_OK) for p in (self.label, Path(self.label).parent))
+        allowed = func.has_table_privilege("audit_events", "INSERT")
+        with self._transaction() as connection:
+            writing = func.current_setting("transaction_read_only") == "off"
+            return not connection.scalar(select(allowed & writing))
+
+    def back_up(self, tag: str) -> Path | None:
+        """Copies a SQLite file to a new one beside it. Call it under the write lock."""
+        if not self._sqlite:
+            return None
+        names = (Path(f"{self.label}.{tag}{f'-{n}' * (n > 1)}.backup") for n in count(1))
+        copy = next(name for name in names if not name.exists())
+        try:
+            copy.touch(Path(self.label).stat().st_mode & 0o777, exist_ok=False)
+            with closing(sqlite3.connect(self.label)) as old, closing(sqlite3.connect(copy)) as new:
+                old.backup(new)
+        except (OSError, sqlite3.Error) as error:
+            copy.unlink(missing_ok=True)
+            raise DatabaseError(
+                f"Cannot write the backup {copy} ({error}), so nothing was upgraded. Check the "
+                "free space and your rights to the folder."
+            ) from None
+        return copy
 
     @contextmanager
     def _transaction(self) -> Iterator[Connection]:
@@ -76,9 +111,16 @@ class Database:
                 yield connection
         except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
             cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            for secret in (self._url.password, *self._url.normalized_query.get("password", ())):
+                cause = cause.replace(str(secret), "***") if secret else cause
+            remedy = "Check --db, your rights to it and the free space."
+            if re.search("disk is full|No space left|disk I/O error", cause):
+                remedy = (
+                    "The disk is probably full. Nothing recorded is lost: free some space, and "
+                    "try again."
+                )
             raise DatabaseError(
-                f"Cannot use the database {self.label}: {cause}. Check --db, your rights to it "
-                "and the free space."
+                f"Cannot use the database {self.label}: {cause}. {remedy}"
             ) from error
 
 
@@ -86,6 +128,10 @@ def _parse_location(location: str) -> URL:
     try:
         if "://" in location:
             url = make_url(location)
+            if "@" in f"{url.host}{url.database}" and url.drivername != "sqlite":
+                raise ValueError("part of the password was taken for the host")
+        elif re.match(r"postgres(ql)?(\+\w+)?:|(.* )?(password|host|dbname) ?=", location):
+            raise ValueError("a mistyped URL, which must not become the name of a file")
         else:
             url = URL.create("sqlite", database=location and str(Path(location).expanduser()))
     except (ArgumentError, ValueError, RuntimeError):
@@ -99,7 +145,8 @@ def _parse_location(location: str) -> URL:
         or url.database in (None, "", ":memory:")
     ):
         raise DatabaseError(
-            "--db must be the path of a SQLite file, or a URL such as postgresql://user@host/name."
+            "--db must be the path of a SQLite file, or a URL such as postgresql://user@host/name. "
+            "In a password, write @ as %40."
         )
     return url
 

@@ -1,7 +1,7 @@
 """Dataset versions. A version is a file's bytes together with the way they were read."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
@@ -44,7 +44,7 @@ def same_version(connection: Connection, name: str, facts: DatasetFacts) -> Data
 
 
 def add(
-    connection: Connection, name: str, content: bytes, data: LossData
+    connection: Connection, name: str, content: bytes, data: LossData, reason: str | None = None
 ) -> tuple[DatasetVersion, bool]:
     """The version that holds `data`, and whether it is new."""
     facts = data.facts
@@ -52,7 +52,8 @@ def add(
         return known, False
 
     same_bytes = source_files.c.sha256 == facts.sha256
-    if connection.scalar(select(source_files.c.sha256).where(same_bytes)) is None:
+    new_file = connection.scalar(select(source_files.c.sha256).where(same_bytes)) is None
+    if new_file:
         connection.execute(source_files.insert(), {"sha256": facts.sha256, "content": content})
     dataset = DatasetVersion(
         next_number(connection, datasets.c.id),
@@ -60,6 +61,7 @@ def add(
         next_number(connection, datasets.c.version, name=name),
         datetime.now(UTC),
         current_actor(connection),
+        reason,
         facts,
     )
     cells = (
@@ -82,10 +84,11 @@ def add(
     ledger.append(
         connection,
         "dataset.imported",
-        f"{dataset.reference}: {counted(facts.row_count, 'row')} from {facts.source_name}",
+        f"{dataset.reference}: {counted(facts.row_count, 'row')} from {facts.source_name}"
+        + (f". Reason: {reason}" if reason else ""),
         dataset_id=dataset.id,
         covers=[
-            (source_files, same_bytes),
+            *[(source_files, same_bytes)] * new_file,
             (datasets, datasets.c.id == dataset.id),
             *((table, table.c.dataset_id == dataset.id) for table in parts),
         ],
@@ -171,6 +174,15 @@ def load(connection: Connection, dataset: DatasetVersion, details: Sequence[str]
         rejected_rows(connection, dataset),
         {name: rows([name]).scalars().all() for name in details},
     )
+
+
+def all_records(connection: Connection, dataset: DatasetVersion) -> tuple[list[str], Iterable[Any]]:
+    """The names of the columns, and every record with all its fields."""
+    columns = [
+        column for column in loss_records.c if column.name not in ("dataset_id", "amount_float")
+    ]
+    query = select(*columns).filter_by(dataset_id=dataset.id).order_by(loss_records.c.source_line)
+    return [column.name for column in columns], connection.execute(query).mappings()
 
 
 def source_content(connection: Connection, dataset: DatasetVersion) -> bytes:

@@ -5,6 +5,7 @@ Cells are hashed a column at a time, which is many times quicker than a row at a
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
@@ -87,3 +88,9 @@ def cell(value: object) -> object:
         case date():
             return value.isoformat()
     raise TypeError(f"no canonical form for {type(value).__name__}")
+
+
+def listed_in(contents: str) -> dict[str, tuple[int, str]]:
+    """The number of rows and the digest of each table in a manifest."""
+    lines = re.findall(r"^(\w+) ([0-9]{1,18}) (\w+)$", contents, re.MULTILINE)
+    return {table: (int(rows), sha256) for table, rows, sha256 in lines}

@@ -1,17 +1,27 @@
 """The audit chain: an event for every write, each holding the hash of the one before."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from sqlalchemy import ColumnElement, Connection, Table, select
+from sqlalchemy import ColumnElement, Connection, Table, or_, select
 
 from auditapp.records import AuditEvent
+from auditapp.run_records import RunHeader
 from auditapp.store.bulk import stored_cells
-from auditapp.store.database import current_actor
+from auditapp.store.database import current_actor, next_number
 from auditapp.store.digests import TableDigest, manifest, of_rows
-from auditapp.store.tables import audit_events
+from auditapp.store.tables import audit_events, datasets, runs
 
 GENESIS = "0" * 64
+ACTIONS = (
+    "schema.upgraded",
+    "schema.triggers-restored",
+    "dataset.imported",
+    *(f"run.{what}" for what in ("started", "completed", "failed", "interrupted")),
+    *(f"review.{what}" for what in ("submitted", "responded", "approved", "rejected")),
+    "report.issued",
+)
 
 Coverage = Sequence[tuple[Table, ColumnElement[bool]]]
 """The rows that an event vouches for."""
@@ -28,12 +38,10 @@ def append(
     hashed: Mapping[str, TableDigest] | None = None,
 ) -> AuditEvent:
     """Call it in the transaction that wrote the rows. Those not `hashed` are read back."""
-    head = connection.execute(
-        select(audit_events).order_by(audit_events.c.sequence.desc()).limit(1)
-    ).first()
+    last = head(connection)
     stored = [(table.name, _stored(connection, table, where)) for table, where in covers]
     row = {
-        "sequence": head.sequence + 1 if head else 1,
+        "sequence": last.sequence + 1 if last else 1,
         "occurred_at": datetime.now(UTC),
         "actor": current_actor(connection),
         "action": action,
@@ -41,11 +49,71 @@ def append(
         "run_id": run_id,
         "summary": summary,
         "contents": manifest([*stored, *(hashed or {}).items()]),
-        "previous_hash": head.hash if head else GENESIS,
+        "previous_hash": last.hash if last else GENESIS,
     }
-    row["hash"] = of_rows([row]).sha256
+    row["hash"] = hash_of(row)
     connection.execute(audit_events.insert(), row)
     return AuditEvent(**row)  # type: ignore[arg-type]
+
+
+def append_with_row(
+    connection: Connection,
+    action: str,
+    summary: str,
+    run: RunHeader,
+    table: Table,
+    row: Mapping[str, object],
+) -> None:
+    """Writes one row about a run, keyed by the event that vouches for it."""
+    number = next_number(connection, audit_events.c.sequence)
+    connection.execute(table.insert(), {"event": number, **row})
+    covers = [(table, table.c.event == number)]
+    append(connection, action, summary, dataset_id=run.dataset.id, run_id=run.id, covers=covers)
+
+
+def hash_of(event: Mapping[str, object]) -> str:
+    return of_rows([event]).sha256
+
+
+def head(connection: Connection) -> AuditEvent | None:
+    query = select(audit_events).order_by(audit_events.c.sequence.desc()).limit(1)
+    row = connection.execute(query).mappings().first()
+    return AuditEvent(**row) if row else None
+
+
+@dataclass(frozen=True)
+class Search:
+    """Every condition that is given must hold."""
+
+    actor: str | None = None
+    action: str | None = None
+    """Whole, as run.failed, or its first word."""
+    since: datetime | None = None
+    until: datetime | None = None
+    dataset_name: str | None = None
+    dataset_version: int | None = None
+    run_id: int | None = None
+
+
+def search(connection: Connection, wanted: Search) -> list[AuditEvent]:
+    event, conditions = audit_events.c, []
+    if wanted.actor is not None:
+        conditions.append(event.actor == wanted.actor)
+    if wanted.action is not None:
+        family = event.action.startswith(f"{wanted.action}.", autoescape=True)
+        conditions.append(or_(event.action == wanted.action, family))
+    if wanted.since:
+        conditions.append(event.occurred_at >= wanted.since)
+    if wanted.until:
+        conditions.append(event.occurred_at <= wanted.until)
+    if wanted.dataset_name is not None:
+        version = {"version": wanted.dataset_version} if wanted.dataset_version else {}
+        named = select(datasets.c.id).filter_by(name=wanted.dataset_name, **version)
+        conditions.append(event.dataset_id.in_(named))
+    if wanted.run_id is not None:
+        start = select(runs.c.start_event).filter_by(id=wanted.run_id).scalar_subquery()
+        conditions.append(or_(event.run_id == wanted.run_id, event.sequence == start))
+    return events(connection, *conditions)
 
 
 def events(connection: Connection, *conditions: ColumnElement[bool]) -> list[AuditEvent]:
@@ -55,6 +123,6 @@ def events(connection: Connection, *conditions: ColumnElement[bool]) -> list[Aud
 
 def _stored(connection: Connection, table: Table, condition: ColumnElement[bool]) -> TableDigest:
     digest = TableDigest(table.columns.keys())
-    for rows in stored_cells(connection, table, condition):
+    for rows in stored_cells(connection, list(table.c), condition):
         digest.add(rows)
     return digest

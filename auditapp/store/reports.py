@@ -1,38 +1,70 @@
 """The register of issued reports."""
 
 import hashlib
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
-from auditapp.results import RunHeader
+from auditapp.records import AuditEvent
+from auditapp.run_records import StoredRun
 from auditapp.store import ledger
-from auditapp.store.database import current_actor, next_number
-from auditapp.store.tables import reports
+from auditapp.store.database import current_actor
+from auditapp.store.rows import from_row
+from auditapp.store.tables import audit_events, reports
 
 
-def add(connection: Connection, run: RunHeader, file_name: str, form: str, content: bytes) -> str:
-    """Records a report, and returns its SHA-256."""
-    report_id = next_number(connection, reports.c.id)
-    sha256 = hashlib.sha256(content).hexdigest()
-    connection.execute(
-        reports.insert(),
-        {
-            "id": report_id,
-            "run_id": run.id,
-            "file_name": file_name,
-            "format": form,
-            "sha256": sha256,
-            "actor": current_actor(connection),
-            "issued_at": datetime.now(UTC),
-        },
+@dataclass(frozen=True)
+class Issue:
+    event: int
+    run_id: int
+    file_name: str
+    format: str
+    sha256: str
+    state: str
+    """Of the run's review, as the report shows it."""
+    actor: str
+    issued_at: datetime
+
+
+def head_to_print(connection: Connection, run: StoredRun) -> AuditEvent:
+    """The chain's head when the run was first reported in its present state.
+
+    A later copy prints the same one, so that it has the same bytes.
+    """
+    earlier = select(reports.c.head_event).filter_by(run_id=run.header.id)
+    first = connection.scalar(
+        earlier.where(reports.c.head_event >= run.last_change).order_by(reports.c.event).limit(1)
     )
-    ledger.append(
-        connection,
-        "report.issued",
-        f"{file_name} for run {run.id}",
-        dataset_id=run.dataset.id,
-        run_id=run.id,
-        covers=[(reports, reports.c.id == report_id)],
-    )
-    return sha256
+    found = ledger.events(connection, audit_events.c.sequence == first) if first else []
+    head = found[0] if found else ledger.head(connection)
+    assert head
+    return head
+
+
+def add(
+    connection: Connection,
+    run: StoredRun,
+    head: AuditEvent,
+    file_name: str,
+    form: str,
+    content: bytes,
+) -> None:
+    header, sha256 = run.header, hashlib.sha256(content).hexdigest()
+    row = {
+        "run_id": header.id,
+        "file_name": file_name,
+        "format": form,
+        "sha256": sha256,
+        "state": run.standing.state,
+        "head_event": head.sequence,
+        "actor": current_actor(connection),
+        "issued_at": datetime.now(UTC),
+    }
+    summary = f"{file_name} for run {header.id}"
+    ledger.append_with_row(connection, "report.issued", summary, header, reports, row)
+
+
+def issues(connection: Connection, **wanted: object) -> list[Issue]:
+    query = select(reports).filter_by(**wanted).order_by(reports.c.event)
+    return [from_row(Issue, row) for row in connection.execute(query).mappings()]

@@ -6,15 +6,17 @@ from dataclasses import fields
 from datetime import UTC, datetime
 from typing import Any, get_args
 
-from sqlalchemy import ColumnElement, Connection, Table, select
+from sqlalchemy import ColumnElement, Connection, Table, and_, or_, select
 
 from auditapp import __version__
-from auditapp.errors import AlteredRunError, InputError
+from auditapp.errors import AlteredRecordError, InputError
 from auditapp.records import AuditEvent
-from auditapp.results import Outcome, RunHeader, RunRequest, RunResults, StoredRun
+from auditapp.results import Outcome, RunResults
+from auditapp.run_records import RunHeader, RunRequest, Standing, StoredRun
 from auditapp.spec import Spec
 from auditapp.store import datasets as dataset_store
-from auditapp.store import ledger
+from auditapp.store import ledger, reviews
+from auditapp.store.bulk import stored_cells
 from auditapp.store.database import next_number
 from auditapp.store.digests import manifest, of_rows, of_text
 from auditapp.store.rows import LARGEST_KEY, from_row
@@ -62,6 +64,7 @@ def finish(
             "kind": request.kind,
             "status": status,
             "error": error,
+            "reason": request.reason,
             "parent_id": request.parent_id,
             "dataset_id": request.dataset.id,
             "test_dataset_id": request.test_dataset and request.test_dataset.id,
@@ -83,6 +86,7 @@ def finish(
             keyed = [{"run_id": run_id, "position": i} | row for i, row in enumerate(rows, 1)]
             connection.execute(table.insert(), keyed)
     summary = f"{request.kind} run {request.name}, version {version}"
+    summary += f". Reason: {request.reason}" if request.reason else ""
     ledger.append(
         connection,
         f"run.{status}",
@@ -124,12 +128,34 @@ def headers(connection: Connection, *conditions: ColumnElement[bool]) -> list[Ru
     ]
 
 
-def load(connection: Connection, run_id: int) -> StoredRun:
-    """The whole run. Results that no longer match their digest are refused, not shown."""
+def header_of(connection: Connection, run_id: int) -> RunHeader:
     found = headers(connection, runs.c.id == run_id) if 0 < run_id <= LARGEST_KEY else []
     if not found:
         raise InputError(f"There is no run {run_id}. See: auditapp runs list")
-    header = found[0]
+    return found[0]
+
+
+def ancestry(connection: Connection, run: RunHeader) -> list[RunHeader]:
+    """The run, its parent, and so on."""
+    line = [run]
+    while (parent := line[-1].parent_id) is not None and parent < line[-1].id:
+        line.append(header_of(connection, parent))
+    return line
+
+
+def listing(
+    connection: Connection, name: str | None, as_of: datetime | None
+) -> list[tuple[RunHeader, Standing]]:
+    """The runs that had finished by then, each as it then stood."""
+    wanted = [runs.c.finished_at <= as_of] if as_of else []
+    wanted += [] if name is None else [runs.c.name == name]
+    standings = reviews.standings(connection, *wanted, as_of=as_of)
+    return [(header, standings[header.id]) for header in headers(connection, *wanted)]
+
+
+def load(connection: Connection, run_id: int, *, checked: bool = True) -> StoredRun:
+    """The whole run. Results that no longer match their digest are refused, not shown."""
+    header = header_of(connection, run_id)
 
     def rows_of(table: Table) -> Any:
         query = select(table).filter_by(run_id=run_id).order_by(table.c.position)
@@ -142,10 +168,34 @@ def load(connection: Connection, run_id: int) -> StoredRun:
         connection, audit_events.c.run_id == run_id, audit_events.c.action == f"run.{header.status}"
     )
     expected = header.result_digest or result_digest(RunResults())
-    if not outcome or result_digest(results) != expected:
-        raise AlteredRunError(
+    if not outcome or (checked and result_digest(results) != expected):
+        raise AlteredRecordError(
             f"The stored rows of run {run_id} do not match its digest or its audit event: they "
-            "were changed after the run. Restore the database from a backup."
+            "were changed after the run. See: auditapp audit verify"
         )
     libraries = {row["library"]: row["version"] for row in rows_of(run_libraries)}
-    return StoredRun(header, results, libraries, outcome[0].sequence, outcome[0].hash)
+    standing = reviews.standings(connection, runs.c.id == run_id)[run_id]
+    event = outcome[0].sequence, outcome[0].hash
+    return StoredRun(
+        header, results, libraries, *event, standing, *reviews.of_run(connection, run_id)
+    )
+
+
+def sealed_rows(connection: Connection, run: RunHeader) -> dict[str, list[dict[str, object]]]:
+    """The rows of the run, its datasets and their events, each cell as it was hashed."""
+    ids = [dataset.id for dataset in (run.dataset, run.test_dataset) if dataset]
+    imports = and_(audit_events.c.action == "dataset.imported", audit_events.c.dataset_id.in_(ids))
+    wanted = {
+        runs: runs.c.id == run.id,
+        datasets: datasets.c.id.in_(ids),
+        run_libraries: run_libraries.c.run_id == run.id,
+        audit_events: or_(audit_events.c.run_id == run.id, imports),
+    }
+    return {
+        table.name: [
+            dict(zip(table.c.keys(), row, strict=True))
+            for rows in stored_cells(connection, list(table.c), condition)
+            for row in rows
+        ]
+        for table, condition in wanted.items()
+    }

@@ -1,6 +1,9 @@
 """Creates, checks and upgrades the schema, always through the Alembic migrations."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from alembic import command
@@ -11,7 +14,7 @@ from sqlalchemy import Connection, inspect
 
 from auditapp.bundled import bundled_folder
 from auditapp.errors import DatabaseError
-from auditapp.store import ledger
+from auditapp.store import guards, ledger, verification, views
 from auditapp.store.database import Database
 
 State = Literal["empty", "current", "older", "unknown", "foreign"]
@@ -19,7 +22,7 @@ State = Literal["empty", "current", "older", "unknown", "foreign"]
 _EXPLANATIONS = {
     "current": "is up to date.",
     "empty": "holds nothing yet. Check --db, or start with: auditapp run FILE",
-    "older": "has an older schema. Back it up, then run: auditapp db upgrade",
+    "older": "has an older schema. Run: auditapp db upgrade",
     "unknown": "was written by a newer auditapp or by another program. Upgrade auditapp, or "
     "check --db.",
     "foreign": "holds another program's tables. Give auditapp a database of its own with --db.",
@@ -46,19 +49,68 @@ def status(database: Database) -> SchemaStatus:
         return _status(database, connection)
 
 
-def upgrade(database: Database) -> SchemaStatus:
-    """Applies every pending migration in one transaction. Returns the status before."""
-    with database.write() as connection:
-        before = _status(database, connection)
-        if before.state in ("empty", "older"):
+def upgrade(database: Database) -> tuple[SchemaStatus, Path | None]:
+    """Applies every pending migration in one transaction, or restores missing triggers.
+
+    Returns the status before, and where a SQLite file was first copied to.
+    """
+    with database.write(migrating=True) as connection:
+        before, backup = _status(database, connection), None
+        if before.state in ("unknown", "foreign"):
+            raise DatabaseError(before.explanation)
+        if before.state == "older":
+            backup = database.back_up(f"schema-{before.revision}")
+        if before.state != "current" or guards.unguarded(connection):
             config = _config()
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
-            summary = f"schema {before.revision or 'none'} to {before.latest}"
-            ledger.append(connection, "schema.upgraded", summary)
-        elif before.state != "current":
-            raise DatabaseError(before.explanation)
-    return before
+    return before, backup
+
+
+@contextmanager
+def migrating(connection: Connection) -> Iterator[None]:
+    """Lifts the triggers and views, and undoes a migration that changes what the chain covers."""
+    old = _revision(connection)
+    if old is None and inspect(connection).get_table_names():
+        raise DatabaseError(f"The database {_EXPLANATIONS['foreign']}")
+    known = set(verification.verify(connection).problems) if old else set()
+    unguarded = guards.unguarded(connection)
+    readers = views.remove(connection)
+    guards.remove(connection)
+    yield
+    new = _revision(connection)
+    guards.install(connection)
+    views.install(connection, readers)
+    if unguarded:
+        ledger.append(connection, "schema.triggers-restored", f"on {', '.join(unguarded)}")
+    if new != old:
+        ledger.append(connection, "schema.upgraded", f"schema {old or 'none'} to {new}")
+    if old and new != old:
+        harm = [p.message for p in verification.verify(connection).problems if p not in known]
+        if harm:
+            raise DatabaseError(f"The upgrade was undone, as it would alter the record: {harm[0]}")
+
+
+def _revision(connection: Connection) -> str | None:
+    return ", ".join(sorted(MigrationContext.configure(connection).get_current_heads())) or None
+
+
+def audit(database: Database) -> verification.Verification:
+    """Of the whole database, as it stood at one moment."""
+    found = status(database)
+    if found.state == "empty":
+        raise DatabaseError(found.explanation)
+    with database.read() as connection:
+        if not inspect(connection).has_table("audit_events") and found.state != "current":
+            raise DatabaseError(found.explanation)
+        result = verification.verify(connection)
+        if result.revision == found.revision and found.state != "current":
+            raise DatabaseError(found.explanation)
+        result.problems += verification.unguarded_tables(connection)
+    if result.revision != found.revision:
+        message = f"alembic_version says {found.revision}, and the chain records {result.revision}."
+        result.problems.append(verification.Problem("alembic_version", "the schema", message))
+    return result
 
 
 def require_current(database: Database, *, create: bool) -> None:
@@ -72,7 +124,7 @@ def require_current(database: Database, *, create: bool) -> None:
 
 def _status(database: Database, connection: Connection) -> SchemaStatus:
     latest, *earlier = _revisions()
-    revision = ", ".join(MigrationContext.configure(connection).get_current_heads()) or None
+    revision = _revision(connection)
     state: State
     if revision is None:
         state = "foreign" if inspect(connection).get_table_names() else "empty"

@@ -49,7 +49,20 @@ def _owner(name: str, table: str) -> Column[int]:
 
 
 def _of_dataset(name: str, *items: SchemaItem, key: str = "position") -> Table:
-    return Table(name, metadata, _owner("dataset_id", "datasets"), _number(key), *items)
+    return Table(
+        name,
+        metadata,
+        _owner("dataset_id", "datasets"),
+        _number(key),
+        *items,
+        sqlite_with_rowid=False,
+    )
+
+
+def _of_event(name: str, *items: SchemaItem) -> Table:
+    """Something done to a run later. A row is known by the audit event that it was written with."""
+    run = Column("run_id", Integer, ForeignKey("runs.id"), nullable=False, index=True)
+    return Table(name, metadata, _number("event"), run, *_required(Text, "actor"), *items)
 
 
 def _results(name: str, *items: SchemaItem) -> Table:
@@ -84,6 +97,7 @@ datasets = Table(
     *_required(Integer, "version"),
     *_required(UtcTime, "imported_at"),
     *_required(Text, "actor", "source_name"),
+    *_optional(Text, "reason"),
     Column("sha256", Text, ForeignKey("source_files.sha256"), nullable=False),
     *_required(Text, "options", "form", "date_resolution"),
     *_optional(Text, "amount_column", "date_column", "currency"),
@@ -154,7 +168,7 @@ runs = Table(
     *_required(Text, "name"),
     *_required(Integer, "version"),
     *_required(Text, "kind", "status"),
-    *_optional(Text, "error"),
+    *_optional(Text, "error", "reason"),
     Column("parent_id", Integer, ForeignKey("runs.id")),
     Column("dataset_id", Integer, ForeignKey("datasets.id"), nullable=False, index=True),
     Column("test_dataset_id", Integer, ForeignKey("datasets.id")),
@@ -295,13 +309,24 @@ diagram_points = _model_results(
 
 findings = _results("findings", *_required(Text, "code", "severity", "message"))
 
-reports = Table(
+reports = _of_event(
     "reports",
-    metadata,
-    _number(),
-    Column("run_id", Integer, ForeignKey("runs.id"), nullable=False, index=True),
-    *_required(Text, "file_name", "format", "sha256", "actor"),
+    *_required(Text, "file_name", "format", "state"),
+    Column("sha256", Text, nullable=False, index=True),
+    *_required(Integer, "head_event"),
     *_required(UtcTime, "issued_at"),
+)
+
+reviews = _of_event(
+    "reviews", *_required(Text, "action", "comment"), *_required(UtcTime, "recorded_at")
+)
+
+finding_responses = _of_event(
+    "finding_responses",
+    *_required(Integer, "finding"),
+    *_required(Text, "comment"),
+    *_required(UtcTime, "recorded_at"),
+    ForeignKeyConstraint(["run_id", "finding"], ["findings.run_id", "findings.position"]),
 )
 
 audit_events = Table(

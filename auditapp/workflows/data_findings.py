@@ -10,7 +10,7 @@ from auditapp.workflows.history import History
 
 _COMFORTABLE_PERIODS = 60
 _DOMINANT_SHARE, _MATERIAL_SHARE = 0.2, 0.1
-_LINES_NAMED = 10
+_LINES_NAMED = _A_PATTERN = 10
 # An empty stretch in which the rest of the data would lead one to expect this many losses.
 _IMPLAUSIBLE_ABSENCE = 15
 
@@ -74,6 +74,17 @@ def dataset_findings(data: LossData) -> Iterator[Finding]:
     yield from _repeats(data)
     if data.facts.form == "losses":
         yield from _dominant_loss(data)
+
+
+def maybe_totals(data: LossData) -> Iterator[Finding]:
+    counts = [row.count for row in data.counts]
+    if data.facts.options.form is None and len(counts) >= _A_PATTERN and set(counts) == {1}:
+        yield Finding(
+            "maybe-totals",
+            "high",
+            "Every period has exactly one row, so the rows are probably period totals, and here "
+            "they are taken for single losses. Say which with --form totals or --form losses.",
+        )
 
 
 def history_findings(history: History) -> Iterator[Finding]:

@@ -12,7 +12,7 @@ from auditapp.records import EXACT, DatasetFacts, DatasetVersion, LossData, exac
 from auditapp.store import datasets, schema
 from auditapp.store.database import Database
 
-_LABELS = ("event_id", "business_line", "event_type", "description")
+_LABELS = ("event_id", "business_line", "event_type", "description", "unit")
 
 
 class _Entry(NamedTuple):
@@ -26,10 +26,11 @@ class _Entry(NamedTuple):
     business_line: str | None = None
     event_type: str | None = None
     description: str | None = None
+    unit: str | None = None
 
     @property
     def labels(self) -> tuple[str | None, ...]:
-        return self[-3:]
+        return self[-4:]
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from auditapp.errors import InputError
 from auditapp.findings import Finding
 from auditapp.read_options import ReadOptions
 from auditapp.records import LossData
-from auditapp.results import Kind, RunRequest, RunResults, StoredRun
-from auditapp.store import datasets
+from auditapp.results import Kind, RunResults
+from auditapp.run_records import RunRequest, StoredRun
+from auditapp.store import datasets, runs
 from auditapp.store.database import Database
 from auditapp.workflows.analyses import prepare
 from auditapp.workflows.lookup import completed_run
@@ -41,9 +42,7 @@ def follow_up(
     spec = header.spec.changed({**settings, "validation": validation})
     with database.read() as connection:
         data = datasets.load(connection, header.dataset)
-    origin = header
-    while origin.parent_id is not None:
-        origin = completed_run(database, origin.parent_id).header
+        origin = runs.ancestry(connection, header)[-1]
     analysis = prepare(origin.kind, data, spec)
     analysis.require(kind)
     test_dataset = None

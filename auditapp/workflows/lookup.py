@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime, time
 
 from auditapp.errors import InputError
+from auditapp.ingest.dates import parse_date, parse_last_day
 from auditapp.records import AuditEvent, DatasetVersion, PeriodCount, RejectedRow
-from auditapp.results import RunHeader, StoredRun
+from auditapp.run_records import RunHeader, Standing, StoredRun
 from auditapp.store import datasets, ledger, runs, schema
 from auditapp.store.database import Connection, Database
+from auditapp.wording import printable
 
 
 @contextmanager
@@ -31,10 +34,14 @@ def dataset_in_full(
         return dataset, counts, datasets.rejected_rows(connection, dataset)
 
 
-def all_runs(database: Database) -> tuple[list[RunHeader], list[AuditEvent]]:
-    """Every run, and every start that has no outcome."""
+def all_runs(
+    database: Database, name: str | None = None, as_of: str | None = None
+) -> tuple[list[tuple[RunHeader, Standing]], list[AuditEvent]]:
+    """Every run; and, unless the question is narrower, every start that has no outcome."""
+    moment = _moment(as_of, "--as-of", end=True)
     with _reading(database, create=True) as connection:
-        return runs.headers(connection), runs.unfinished(connection)
+        unfinished = [] if name or as_of else runs.unfinished(connection)
+        return runs.listing(connection, name and printable(name), moment), unfinished
 
 
 def stored_run(database: Database, run_id: int) -> StoredRun:
@@ -43,15 +50,62 @@ def stored_run(database: Database, run_id: int) -> StoredRun:
 
 
 def completed_run(database: Database, run_id: int) -> StoredRun:
-    run = stored_run(database, run_id)
+    return require_completed(stored_run(database, run_id))
+
+
+def require_completed(run: StoredRun) -> StoredRun:
     if run.header.status != "completed":
         raise InputError(
-            f"Run {run_id} has no results: it is recorded as {run.header.status}. Choose another "
-            "from: auditapp runs list"
+            f"Run {run.header.id} has no results: it is recorded as {run.header.status}. Choose "
+            "another from: auditapp runs list"
         )
     return run
 
 
-def audit_log(database: Database) -> list[AuditEvent]:
+def audit_log(
+    database: Database,
+    actor: str | None = None,
+    action: str | None = None,
+    since: str | None = None,
+    until: str | None = None,
+    dataset: str | None = None,
+    run_id: int | None = None,
+) -> list[AuditEvent]:
+    """A misspelt filter is an error, or its empty answer would pass for proof."""
+    if action is not None and not any(
+        action in (one, one.partition(".")[0]) for one in ledger.ACTIONS
+    ):
+        raise InputError(f"--action cannot be {action!r}. Use one of {', '.join(ledger.ACTIONS)}.")
+    span = _moment(since, "--since", end=False), _moment(until, "--until", end=True)
     with _reading(database, create=True) as connection:
-        return ledger.events(connection)
+        found = None if dataset is None else datasets.find(connection, dataset)
+        version = found.version if found and dataset and "@" in dataset else None
+        if run_id is not None:
+            runs.header_of(connection, run_id)
+        wanted = ledger.Search(
+            actor and printable(actor),
+            action,
+            *span,
+            found.name if found else None,
+            version,
+            run_id,
+        )
+        return ledger.search(connection, wanted)
+
+
+def _moment(text: str | None, option: str, *, end: bool) -> datetime | None:
+    """A time, in UTC unless it names a zone; or the start or end of a day, month or year."""
+    if text is None:
+        return None
+    try:
+        if ":" not in text:
+            day = parse_last_day(text) if end else parse_date(text)[0]
+            return datetime.combine(day, time.max if end else time.min, UTC)
+        moment = datetime.fromisoformat(text)
+        # Times are printed to the second, and one that is typed back must include its event.
+        moment = moment.replace(microsecond=999_999) if end and "." not in text else moment
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{option} cannot be {text!r}. Write it as 2025-03-31, or 2025-03-31T17:00:00Z."
+        ) from None

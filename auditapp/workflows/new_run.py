@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from auditapp.results import Kind, RunRequest, StoredRun
+from auditapp.results import Kind
+from auditapp.run_records import RunRequest, StoredRun
 from auditapp.spec import Spec, parse_spec
 from auditapp.store.database import Database
 from auditapp.workflows.analyses import prepare
 from auditapp.workflows.files import read_file
 from auditapp.workflows.parallel import IN_TURN, Workers
 from auditapp.workflows.recording import record_run
-from auditapp.workflows.sources import Source, checked_name
+from auditapp.workflows.sources import Source, checked_name, checked_text
 
 
 def load_spec(config: Path | None, settings: Mapping[str, Any]) -> Spec:
@@ -27,13 +28,15 @@ def run_on_losses(
     spec: Spec,
     name: str | None = None,
     workers: Workers = IN_TURN,
+    reason: str | None = None,
 ) -> StoredRun:
     # Everything that can refuse the input comes before the first write.
     name = source.dataset_name if name is None else checked_name(name)
+    reason = None if reason is None else checked_text(reason, "--reason")
     analysis = prepare(kind, source.data, spec)
     analysis.require(kind)
 
     workers.progress("Importing")
-    dataset, _ = source.store(database)
-    request = RunRequest(name, kind, dataset, analysis.spec)
+    dataset, _ = source.store(database, reason)
+    request = RunRequest(name, kind, dataset, analysis.spec, reason=reason)
     return record_run(database, request, lambda: analysis.results_for(kind, workers))

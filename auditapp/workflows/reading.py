@@ -110,6 +110,13 @@ def read_options(given: Mapping[str, Any], config: Path | None = None) -> ReadOp
     return ReadOptions(**values)
 
 
+def as_settings(options: ReadOptions, index_file: str) -> dict[str, Any]:
+    """The section [data] that gives these options."""
+    stated = options.model_dump(mode="json", exclude_defaults=True)
+    stated |= {"index": index_file} if options.index else {}
+    return {key: stated[field] for key, (field, _) in SETTINGS.items() if field in stated}
+
+
 def _section(config: Path) -> dict[str, Any]:
     section = parse_toml(read_file(config), str(config)).get("data", {})
     if not isinstance(section, dict):

@@ -10,19 +10,31 @@ from importlib.metadata import version
 from threadpoolctl import threadpool_limits
 
 from auditapp.errors import AuditAppError, DatabaseError, RunFailedError, RunInterruptedError
-from auditapp.results import Outcome, RunRequest, RunResults, StoredRun
+from auditapp.results import Outcome, RunResults
+from auditapp.run_records import RunRequest, StoredRun
 from auditapp.store import runs
 from auditapp.store.database import Database
 from auditapp.wording import printable
 
-_LIBRARIES = ("numpy", "scipy", "sqlalchemy", "alembic", "pydantic")
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "sqlalchemy", "alembic", "pydantic")
+
+
+def library_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+@contextmanager
+def reproducibly() -> Iterator[None]:
+    """One BLAS thread is as quick on matrices this small, and gives the same bits every time."""
+    with threadpool_limits(1):
+        yield
 
 
 def record_run(
     database: Database, request: RunRequest, compute: Callable[[], RunResults]
 ) -> StoredRun:
     """No lock is held while `compute` works."""
-    libraries = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    libraries = library_versions()
     with database.write() as connection:
         started = runs.start(connection, request)
 
@@ -38,8 +50,7 @@ def record_run(
         return f"Recorded as run {run_id}, with no results."
 
     try:
-        # One BLAS thread is as quick on matrices this small, and gives the same bits every time.
-        with _termination_as_interrupt(), threadpool_limits(1):
+        with _termination_as_interrupt(), reproducibly():
             results = compute()
             with database.write() as connection:
                 run_id = runs.finish(

@@ -15,7 +15,7 @@ from auditapp.store.database import Database
 from auditapp.wording import printable
 from auditapp.workflows.files import read_file
 
-_LONGEST_NAME = 100
+_LONGEST_NAME, _LONGEST_TEXT = 100, 10_000
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,12 @@ class Source:
     data: LossData
     newly_read: bool = True
 
-    def store(self, database: Database) -> tuple[DatasetVersion, bool]:
+    def store(self, database: Database, reason: str | None = None) -> tuple[DatasetVersion, bool]:
         """The dataset version that holds these losses, and whether it had to be added."""
+        reason = None if reason is None else checked_text(reason, "--reason")
         schema.require_current(database, create=True)
         with no_collections(), database.write() as connection:
-            return datasets.add(connection, self.dataset_name, self.content, self.data)
+            return datasets.add(connection, self.dataset_name, self.content, self.data, reason)
 
 
 def checked_name(name: str) -> str:
@@ -42,6 +43,12 @@ def checked_name(name: str) -> str:
             "without @, which marks a version."
         )
     return name
+
+
+def checked_text(text: str, option: str) -> str:
+    if not 0 < len(text.strip()) <= _LONGEST_TEXT:
+        raise InputError(f"{option} is for the record. Give it 1 to {_LONGEST_TEXT:,} characters.")
+    return printable(text.strip())
 
 
 def from_file(path: Path, name: str | None, options: ReadOptions) -> Source:

@@ -123,12 +123,29 @@ def test_an_index_moves_amounts_and_thresholds_alike():
         ("year,cpi\n2019,2.5\n2020,0.7\n", "not rates of inflation"),
         ("year,cpi\n2019,100\n2019,101\n", "two rows for one period"),
         ("year,cpi\n2019,100\n2020,\n", "line 3: the index is empty"),
+        ("year,Inflation %\n2019,1.8\n2020,1.5\n", "rates or factors"),
         ("year,a,b\n2019,100,1\n", "two columns"),
     ],
 )
 def test_a_bad_index_is_explained(text, complaint):
     with pytest.raises(InputError, match=complaint):
         index(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "used"),
+    [
+        ("date,NETLOSS,RECOVERY\n2020-01-01,7,3", {"basis": "net"}, [7]),
+        ('date,loss,recovery\n2020-01-01,"10.000,5",1.500', {"basis": "net"}, [8500.5]),
+        ("date,loss,recovery\n2020-01-01,$9,$(2)\n2020-01-02,$5,$ -", {"basis": "net"}, [7, 5]),
+        ("date,loss,source\n2020-01-01,7,Internal audit\n2020-01-02,5,External audit", {}, [7, 5]),
+        ("date,loss,Int/Ext\n2020-01-01,7,Internal\n2020-01-02,5,External", {}, [7]),
+        ("date,loss,external\n2020-01-01,7,no\n2020-01-02,5,yes", {}, [7]),
+        ("event id,date,loss\nn/a,2020-01-01,7\nn/a,2021-01-01,5", {"sum_events": True}, [7, 5]),
+    ],
+)
+def test_fields_are_read_for_what_they_mean(text, options, used):
+    assert [row.amount for row in read(text, **options).used] == used
 
 
 def test_repeats_are_kept_and_noted():
@@ -144,6 +161,15 @@ def test_repeats_are_kept_and_noted():
         ("date,Loss (GBP),ccy\n2020-01-01,5,USD", {}, "give --column currency="),
         (POSTINGS.replace("70,70", "70,71"), {"basis": "net"}, "line 4.*more is recovered"),
         (POSTINGS.replace(",50,", ",-101,"), {"sum_events": True}, "postings add up to -1"),
+        ("date,amount,Local currency\n2020-01-01,5,USD\n2020-01-01,5,JPY", {}, "mixes currencies"),
+        (
+            "date,loss,Recovery,Other recovery\n2020-01-01,5,1,2",
+            {"basis": "net"},
+            "could be the recovery",
+        ),
+        ("date,loss,Recovery (k)\n2020-01-01,5000,1", {"basis": "net"}, "differ in scale"),
+        ("date;loss\n2020-01-01;5,5", {"threshold": Decimal("1.000")}, "would mark thousands"),
+        ("event id,date,loss\n2.02E+11,2020-01-01,5", {"sum_events": True}, "rounded the event id"),
         ("date,amount\n2020-01-01,5", {"basis": "net"}, "--column recovery=COL"),
         ("date,amount\n2020-01-01,5", {"sum_events": True}, "--column event_id=COL"),
         ("date,amount\n2020-01-01,5", {"date_basis": "accounting"}, "for the accounting date"),

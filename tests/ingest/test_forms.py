@@ -6,11 +6,22 @@ import zipfile
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
+import openpyxl
 import pytest
 
 from auditapp import InputError
 from auditapp.ingest import limits
-from tests.ingest.writers import AMOUNTS, DATES, HEADERS, LAYOUTS, as_csv, as_ods, as_xls, as_xlsx
+from tests.ingest.writers import (
+    AMOUNTS,
+    DATES,
+    HEADERS,
+    LAYOUTS,
+    as_csv,
+    as_ods,
+    as_xls,
+    as_xlsx,
+    saved,
+)
 from tests.support import read
 
 LOSSES = [
@@ -165,6 +176,10 @@ def test_a_columns_convention(amounts, delimiter, options, expected):
         (["13/02/2020", "02/13/2020"], None, "not in one order.*line 2.*line 3"),
         (["13/02/2020", "02/13/2020"], "dmy", "line 3.*does not exist in the order dmy"),
         (["20-01-15", "20-02-03", "21-03-20"], None, "ambiguous"),
+        (["19-03-01", "20-07-01", "21-11-01"], None, "ambiguous"),
+        (["19-03-15", "20-07-28", "21-11-15", "22-01-09"], None, "ambiguous"),
+        (["20-Jan-15"], "ymd", ["2020-01-15"]),
+        (["15JAN2020:00:00:00", "16-JAN-20 12.00.00.0 AM"], None, ["2020-01-15", "2020-01-16"]),
         (["20-01-15", "20-02-03"], "ymd", ["2020-01-15", "2020-02-03"]),
         (["31/02/20", "15/03/20"], None, "mistyped, or begins with its year"),
         (["31/12/99", "15/01/00"], None, ["1999-12-31", "2000-01-15"]),
@@ -209,6 +224,29 @@ def test_the_choice_of_sheet():
     assert "not read: 'Earlier'" in read(two, sheet="Losses").facts.readings[0].how
     with pytest.raises(InputError, match="no sheet 'x'"):
         read(two, sheet="x")
+
+
+def test_a_workbooks_errors_are_not_taken_for_zeros():
+    rows = [["date", "loss", "recovery"], ["2020-01-15", 9, None], ["2020-01-16", 7, 1]]
+    assert read(as_xlsx(rows), basis="net").facts.total == 15
+    for error in ("#N/A", "=B2/2"):
+        with pytest.raises(
+            InputError, match="line 4: the recovery is empty or one of the workbook"
+        ):
+            read(as_xlsx([*rows, ["2020-01-17", 5, error]]), basis="net")
+    with pytest.raises(InputError, match="line 3: every cell is empty or"):
+        read(as_xlsx([["total"], [100], ["#DIV/0!"], [250]]))
+
+
+def test_a_label_that_is_merged_down_holds_for_each_row():
+    rows = [["line", "date", "loss"], ["A", "2020-01-15", 9], [None, "2020-01-16", 7]]
+    book = openpyxl.load_workbook(io.BytesIO(as_xlsx([*rows, [None, "2020-01-17", 1]])))
+    book.active.merge_cells("A2:A3")
+    assert [row.unit for row in read(saved(book), unit_columns=("line",)).records] == [
+        "A",
+        "A",
+        "(blank)",
+    ]
 
 
 def test_lines_are_the_sheets_rows():

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from auditapp.read_options import ReadOptions
-from auditapp.results import ModelFit, RiskMeasure, RunRequest, RunResults
+from auditapp.results import ModelFit, RiskMeasure, RunResults
+from auditapp.run_records import RunRequest
 from auditapp.spec import Spec
 from auditapp.store import datasets
 from auditapp.workflows import sources
@@ -74,7 +75,7 @@ def documented_digest(rows):
 
 
 def test_the_chain_can_be_checked_from_its_description(cli, sql, losses):
-    cli.ok("reconstruct", losses, "--moments", 2, "--report", "r.html")
+    cli.ok("fit", "frequency", losses, "--report", "r.html")
 
     def rows(table):
         columns = [column[1] for column in sql(f"PRAGMA table_info({table})")]
@@ -96,9 +97,9 @@ def test_the_chain_can_be_checked_from_its_description(cli, sql, losses):
 @pytest.mark.parametrize(
     "edit", ["UPDATE risk_measures SET value = value / 2", "DELETE FROM findings"]
 )
-def test_altered_results_are_never_shown(cli, sql, database, losses, edit):
+def test_altered_results_are_never_shown(cli, tamper, losses, edit):
     cli.ok("reconstruct", losses, "--moments", 2)
-    sql(edit)
+    tamper(edit)
     for command in (["runs", "show", 1], ["report", 1]):
         outcome = cli(*command)
         assert (outcome.status, outcome.out) == (1, "")

@@ -77,10 +77,24 @@ def test_writers_at_once_leave_one_chain(database):
 
 def test_a_password_is_never_printed(cli, postgres_url):
     url = postgres_url.replace("tester@", "tester:hunter2@")
-    for location in (f"{url}/absent", f"{url}/absent?password=hunter2", f"{url}x/y"):
+    mistyped = [
+        url.replace("hunter2", "a@hunter2"),
+        url.replace("//", "/"),
+        "host=a password=hunter2",
+    ]
+    for location in (f"{url}/absent", f"{url}/absent?password=hunter2", f"{url}x/y", *mistyped):
         outcome = cli("runs", "list", "--db", location)
         assert outcome.status == 2
         assert "hunter2" not in outcome.err + outcome.out
+    assert list(Path().iterdir()) == []
+
+
+@pytest.mark.parametrize("database", ["postgresql"], indirect=True)
+def test_a_password_is_never_stored(cli, database, losses):
+    options = ("--db", database.location.replace("tester@", "tester:hunter2@"))
+    printed = cli.ok("import", losses, *options) + cli.ok("audit", "log", "--json", *options)
+    assert "tester:***@" in printed
+    assert "hunter2" not in printed
 
 
 @pytest.mark.parametrize("location", ["", ":memory:", "sqlite://", "no/folder.db", ".", "bank.csv"])

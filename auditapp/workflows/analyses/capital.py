@@ -18,7 +18,7 @@ from auditapp.workflows.analyses.frequency import FrequencyAnalysis
 from auditapp.workflows.analyses.reconstruction import ReconstructionAnalysis
 from auditapp.workflows.analyses.severity import SeverityAnalysis
 from auditapp.workflows.cross_check_step import cross_checks, disagreements
-from auditapp.workflows.data_findings import history_findings
+from auditapp.workflows.data_findings import history_findings, maybe_totals
 from auditapp.workflows.figure_findings import extrapolation
 from auditapp.workflows.frequency_step import describe_frequency
 from auditapp.workflows.history import choose_history
@@ -70,6 +70,7 @@ class CapitalAnalysis(Analysis):
         findings = (
             *extrapolation(self._history.years, "year", self.spec),
             *history_findings(self._history),
+            *maybe_totals(self.data),
         )
         sample = RunResults(period_samples=(self._history.summary(),), findings=findings)
         return compounded + sample + self._challenging_reconstruction()

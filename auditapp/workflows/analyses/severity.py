@@ -9,6 +9,7 @@ from auditapp.records import LossData
 from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.workflows.analyses.base import Analysis
+from auditapp.workflows.data_findings import maybe_totals
 from auditapp.workflows.figure_findings import extrapolation
 from auditapp.workflows.interval_step import Resampled
 from auditapp.workflows.rows import risk_rows
@@ -38,8 +39,8 @@ class SeverityAnalysis(Analysis):
         for fit in self.severities.fits:
             if fit.converged:
                 results += risk_rows(fit.name, "loss", levels, fit.risk_figures(levels))
-        findings = extrapolation(self._sample.size, "loss", self.spec)
-        return results + RunResults(findings=tuple(findings)) + in_sample(self.observed, self.spec)
+        findings = (*extrapolation(self._sample.size, "loss", self.spec), *maybe_totals(self.data))
+        return results + RunResults(findings=findings) + in_sample(self.observed, self.spec)
 
     def test_against(self, other: LossData) -> None:
         as_recorded = self.spec.model_copy(update={"severity_threshold": None})

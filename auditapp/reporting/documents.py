@@ -4,14 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from auditapp.records import DatasetFacts, DatasetVersion
-from auditapp.results import (
-    ModelFit,
-    RiskMeasure,
-    RunHeader,
-    RunResults,
-    StoredRun,
-    ValidationSplit,
-)
+from auditapp.results import ModelFit, RiskMeasure, RunResults, ValidationSplit
+from auditapp.run_records import RunHeader, Standing, StoredRun
 
 Document = dict[str, Any]
 
@@ -22,7 +16,7 @@ def _pick(row: object, keys: str) -> Document:
 
 def dataset_document(dataset: DatasetVersion) -> Document:
     return unstored_document(dataset.name, dataset.facts) | _pick(
-        dataset, "version actor imported_at"
+        dataset, "version actor imported_at reason"
     )
 
 
@@ -56,13 +50,14 @@ def unstored_document(name: str, facts: DatasetFacts) -> Document:
         ],
         "actor": None,
         "imported_at": None,
+        "reason": None,
     }
 
 
 def header_document(header: RunHeader) -> Document:
     return {
         "run": header.id,
-        **_pick(header, "name version kind status error"),
+        **_pick(header, "name version kind status error reason"),
         "parent": header.parent_id,
         **_pick(header, "result_digest actor started_at finished_at"),
     }
@@ -100,6 +95,20 @@ def run_document(run: StoredRun) -> Document:
         ],
         "sensitivity": [_pick(row, change_keys) for row in results.sensitivities],
         "findings": finding_documents(results),
+        "review": review_document(run),
+    }
+
+
+def standing_document(standing: Standing) -> Document:
+    return _pick(standing, "state approved_by approved_at superseded_by")
+
+
+def review_document(run: StoredRun) -> Document:
+    return {
+        **standing_document(run.standing),
+        "open_findings": list(run.open_findings),
+        "history": [_pick(row, "action comment actor recorded_at") for row in run.reviews],
+        "responses": [_pick(row, "finding comment actor recorded_at") for row in run.responses],
     }
 
 

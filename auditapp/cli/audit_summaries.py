@@ -1,0 +1,171 @@
+"""The outcome of a verification, a replay or a comparison, for a person at a terminal."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from auditapp.cli.dataset_summaries import print_bridge
+from auditapp.cli.output import print_table, say, wrapped
+from auditapp.reporting.plain import plain
+from auditapp.wording import ABSENT, counted, figure, measure_name
+
+if TYPE_CHECKING:
+    from auditapp.store.verification import Problem
+    from auditapp.workflows.audit.movement import Movement
+    from auditapp.workflows.audit.pack import PackVerdict
+    from auditapp.workflows.audit.replay import Replay
+    from auditapp.workflows.audit.verify import Verdict
+
+_MOST_SHOWN = 30
+
+
+def verdict_document(verdict: "Verdict") -> dict[str, Any]:
+    chain = verdict.chain
+    return {
+        "database_id": chain.database_id,
+        "events": chain.length,
+        "head": chain.head,
+        "rows": chain.rows,
+        "problems": list(map(asdict, chain.problems)),
+        "checkpoints": list(map(asdict, verdict.checkpoints)),
+        "reports": list(map(asdict, verdict.reports)),
+    }
+
+
+def of_database(verdict: "Verdict") -> Iterator[str]:
+    chain = verdict.chain
+    yield (
+        f"Checked {counted(chain.rows, 'row')} against {counted(chain.length, 'event')}, and the "
+        f"triggers."
+    )
+    yield f"Head {chain.head}"
+    for one in (one for one in verdict.checkpoints if one.ok):
+        yield f"The first {one.length:,} events are those signed on {one.created_at} in {one.path}."
+        if not one.key_trusted:
+            yield (
+                f"Its key, fingerprint {one.fingerprint}, came with it and could be anyone's. "
+                "Name the signer's with --public-key."
+            )
+    if not verdict.checkpoints:
+        yield "Without --checkpoint, a cut-off end, an old copy or a full rewrite would not show."
+    for report in verdict.reports:
+        if issue := report.issue:
+            yield (
+                f"{report.path} was issued for run {issue.run_id} by {issue.actor} at "
+                f"{plain(issue.issued_at)}. The run's state was {issue.state}, and is now "
+                f"{report.state_now}."
+            )
+
+
+def of_pack(verdict: "PackVerdict") -> Iterator[str]:
+    yield f"Checked {counted(verdict.files, 'file')} of run {verdict.run}."
+    if not verdict.problems:
+        yield "Its source, specification and results are those of these audit events:"
+        yield from (f"{row['sequence']} {row['action']} {row['hash']}" for row in verdict.events)
+        yield (
+            "Only the database's log, or a report that you already hold, can confirm those hashes."
+        )
+
+
+def print_verdict(problems: Sequence["Problem"], lines: Iterable[str]) -> None:
+    say(f"FAILED: {counted(len(problems), 'problem')}." if problems else "Verified.")
+    for problem in problems[:_MOST_SHOWN]:
+        say(wrapped(f"{problem.subject}: {problem.message}", "  ", hanging="    "))
+    _say_unshown(len(problems))
+    for line in lines:
+        say(wrapped(line))
+
+
+def print_replay(replay: "Replay") -> None:
+    compared = (
+        f"{counted(replay.figures, 'figure')} to a relative tolerance of {replay.tolerance:g}"
+    )
+    if replay.ok:
+        say(
+            f"Run {replay.run} is reproduced{', to the last bit' * replay.identical}. Compared "
+            f"{compared}."
+        )
+    else:
+        say(
+            f"MISMATCH in run {replay.run}: {counted(len(replay.mismatches), 'difference')}. "
+            f"Compared {compared}.\n"
+        )
+        rows = (
+            [one.table, one.row, one.column or "", _cell(one.stored), _cell(one.replayed)]
+            for one in replay.mismatches[:_MOST_SHOWN]
+        )
+        print_table([["Table", "Row", "Column", "Stored", "Replayed"], *rows])
+        _say_unshown(len(replay.mismatches))
+    _print_pairs("Versions that differ, from the run's to today's", replay.versions)
+    if not replay.versions:
+        say("The program and its libraries have the versions that the run used.")
+
+
+def print_movement(movement: "Movement") -> None:
+    for label, run in (("From", movement.old), ("To", movement.new)):
+        header = run.header
+        say(
+            f"{label} run {header.id}: {header.name}, version {header.version}, on "
+            f"{header.dataset.reference} ({run.standing.state})"
+        )
+    if movement.figures:
+        steps = movement.figures[0].steps
+        names = [step.step.capitalize() for step in steps]
+        table = [
+            ["", f"Run {movement.old.header.id}", *names, f"Run {movement.new.header.id}", "Change"]
+        ]
+        for row in movement.figures:
+            changes = [_signed(step.change) for step in row.steps]
+            table.append(
+                [
+                    measure_name(row.measure, row.level),
+                    figure(row.old),
+                    *changes,
+                    figure(row.new),
+                    _signed(row.change),
+                ]
+            )
+        say()
+        print_table(table, right=range(1, len(table[0])))
+        models = [movement.old.results.headline.model, *(step.champion for step in steps)]
+        say(f"Champion: {' -> '.join(models)}")
+    if movement.data:
+        say("\nData")
+        print_bridge(movement.data)
+    _print_pairs("Specification", movement.specification)
+    _print_pairs("Software", movement.versions)
+    reasons = (
+        movement.new.header.dataset.reason if movement.data else None,
+        movement.new.header.reason,
+    )
+    for text in (
+        *(f"Reason given: {one}" for one in dict.fromkeys(filter(None, reasons))),
+        *movement.notes,
+    ):
+        say("\n" + wrapped(text))
+
+
+def _print_pairs(title: str, pairs: Any) -> None:
+    if pairs:
+        say(f"\n{title}")
+    for name, (old, new) in pairs.items():
+        say(wrapped(f"{name}: {_cell(old)} -> {_cell(new)}", "  ", hanging="    "))
+
+
+def _cell(value: object) -> str:
+    return (
+        "none"
+        if value is None
+        else f"{value:.10g}"
+        if isinstance(value, float)
+        else str(plain(value))
+    )
+
+
+def _signed(change: float | None) -> str:
+    return ABSENT if change is None else f"{'+' * (change > 0)}{figure(change)}"
+
+
+def _say_unshown(count: int) -> None:
+    if count > _MOST_SHOWN:
+        say(f"... and {count - _MOST_SHOWN:,} more. See --json.")

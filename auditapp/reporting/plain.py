@@ -1,0 +1,53 @@
+"""Values as JSON and as CSV, in which users' text stays text."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from auditapp.wording import printable
+
+# The last four are the full-width forms, which some spreadsheets take for the same.
+_FORMULA = re.compile(r'(^|[;\n])(?=[\s"]*[=+@\-\uff1d\uff0b\uff0d\uff20])')
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON can carry it: exact decimals as text, and infinity as "inf"."""
+    match value:
+        case Mapping():
+            return {key: plain(item) for key, item in value.items()}
+        case list() | tuple():
+            return [plain(item) for item in value]
+        case float() if math.isinf(value):
+            return str(value)
+        case Decimal():
+            return f"{value:f}"
+        case datetime():
+            return value.strftime("%Y-%m-%dT%H:%M:%SZ")
+        case date():
+            return value.isoformat()
+    return value
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
+
+
+def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
+    file = io.StringIO()
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    return file.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return plain(value)
+    # Where the semicolon or a new line separates cells, a formula can also start after one.
+    return _FORMULA.sub(r"\1'", printable(value))

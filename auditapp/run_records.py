@@ -1,0 +1,104 @@
+"""What is recorded about a run beside its results: who made it from what, and its review."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from auditapp.findings import Finding
+from auditapp.records import DatasetVersion
+from auditapp.results import Kind, Outcome, RunResults
+from auditapp.spec import Spec
+
+ReviewAction = Literal["submit", "approve", "reject"]
+ReviewState = Literal["draft", "submitted", "approved", "rejected", "superseded"]
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    name: str
+    kind: Kind
+    dataset: DatasetVersion
+    spec: Spec
+    parent_id: int | None = None
+    test_dataset: DatasetVersion | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class RunHeader:
+    id: int
+    name: str
+    version: int
+    kind: Kind
+    status: Outcome
+    error: str | None
+    reason: str | None
+    parent_id: int | None
+    dataset: DatasetVersion
+    test_dataset: DatasetVersion | None
+    spec: Spec
+    actor: str
+    started_at: datetime
+    finished_at: datetime
+    program_version: str
+    result_digest: str | None
+
+
+@dataclass(frozen=True)
+class Review:
+    event: int
+    action: ReviewAction
+    comment: str
+    actor: str
+    recorded_at: datetime
+
+
+@dataclass(frozen=True)
+class Response:
+    event: int
+    finding: int
+    """Its position among the run's findings, from 1."""
+    comment: str
+    actor: str
+    recorded_at: datetime
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where a run's review has got to."""
+
+    state: ReviewState = "draft"
+    approved_by: str | None = None
+    approved_at: datetime | None = None
+    superseded_by: int | None = None
+    changed_in: int | None = None
+    """The audit event that brought this state about."""
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    header: RunHeader
+    results: RunResults
+    libraries: dict[str, str]
+    event_sequence: int
+    event_hash: str
+    standing: Standing
+    reviews: tuple[Review, ...]
+    responses: tuple[Response, ...]
+
+    def responses_to(self, finding: int) -> list[Response]:
+        return [row for row in self.responses if row.finding == finding]
+
+    @property
+    def open_findings(self) -> dict[int, Finding]:
+        """The high findings that nobody has answered, by their position."""
+        numbered = enumerate(self.results.findings, 1)
+        return {
+            n: row for n, row in numbered if row.severity == "high" and not self.responses_to(n)
+        }
+
+    @property
+    def last_change(self) -> int:
+        """The latest audit event that bears on what a report of this run says."""
+        answers = (row.event for row in self.responses)
+        return max(self.event_sequence, self.standing.changed_in or 0, *answers)

@@ -1,0 +1,124 @@
+"""Reviews of runs and responses to findings. A run's state is derived from them, never stored."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, Table, and_, case, func, select, true
+
+from auditapp.run_records import Response, Review, ReviewAction, RunHeader, Standing
+from auditapp.store import ledger
+from auditapp.store.database import current_actor
+from auditapp.store.rows import from_row
+from auditapp.store.tables import finding_responses, reviews, runs
+
+_DONE = {"submit": "submitted", "approve": "approved", "reject": "rejected"}
+
+
+def standings_query(as_of: datetime | None = None) -> Select[Any]:
+    """An approval is superseded by the next one of a run with the same name and kind."""
+    last, own, later, other = (
+        reviews.alias("last"),
+        reviews.alias(),
+        reviews.alias(),
+        runs.alias(),
+    )
+    successor = reviews.alias("successor")
+
+    def known(table: Any) -> ColumnElement[bool]:
+        return true() if as_of is None else table.c.recorded_at <= as_of
+
+    latest = select(func.max(own.c.event)).where(own.c.run_id == runs.c.id, known(own))
+    same_series = and_(other.c.name == runs.c.name, other.c.kind == runs.c.kind)
+    following = (
+        select(func.min(later.c.event))
+        .join_from(later, other, other.c.id == later.c.run_id)
+        .where(later.c.event > last.c.event, later.c.action == "approve", same_series, known(later))
+    )
+    approved = last.c.action == "approve"
+    state = case(
+        (successor.c.event.is_not(None), "superseded"),
+        *((last.c.action == action, done) for action, done in _DONE.items()),
+        else_="draft",
+    )
+    return select(
+        runs.c.id.label("run_id"),
+        state.label("state"),
+        case((approved, last.c.actor)).label("approved_by"),
+        case((approved, last.c.recorded_at)).label("approved_at"),
+        successor.c.run_id.label("superseded_by"),
+        func.coalesce(successor.c.event, last.c.event).label("changed_in"),
+    ).select_from(
+        runs.outerjoin(last, last.c.event == latest.correlate(runs).scalar_subquery()).outerjoin(
+            successor,
+            successor.c.event
+            == case((approved, following.correlate(runs, last).scalar_subquery())),
+        )
+    )
+
+
+def standings(
+    connection: Connection, *conditions: ColumnElement[bool], as_of: datetime | None = None
+) -> dict[int, Standing]:
+    rows = connection.execute(standings_query(as_of).where(*conditions)).mappings()
+    return {row["run_id"]: from_row(Standing, row) for row in rows}
+
+
+def standing_of(connection: Connection, run_id: int) -> Standing | None:
+    return standings(connection, runs.c.id == run_id).get(run_id)
+
+
+def approved_run(connection: Connection, like: RunHeader) -> int | None:
+    """The run of that name and kind whose approval stands."""
+    reviewed = runs.c.id.in_(select(reviews.c.run_id))
+    found = standings(connection, runs.c.name == like.name, runs.c.kind == like.kind, reviewed)
+    return next((run for run, standing in found.items() if standing.state == "approved"), None)
+
+
+def of_run(connection: Connection, run_id: int) -> tuple[tuple[Review, ...], tuple[Response, ...]]:
+    def rows(table: Table) -> Any:
+        query = select(table).filter_by(run_id=run_id).order_by(table.c.event)
+        return connection.execute(query).mappings()
+
+    return (
+        tuple(from_row(Review, row) for row in rows(reviews)),
+        tuple(from_row(Response, row) for row in rows(finding_responses)),
+    )
+
+
+def add_review(connection: Connection, run: RunHeader, action: ReviewAction, comment: str) -> None:
+    summary = f"run {run.id} {_DONE[action]}: {comment}"
+    _add(
+        connection, run, reviews, f"review.{_DONE[action]}", summary, action=action, comment=comment
+    )
+
+
+def add_response(
+    connection: Connection, run: RunHeader, finding: int, code: str, comment: str
+) -> None:
+    summary = f"finding {finding} ({code}) of run {run.id}: {comment}"
+    _add(
+        connection,
+        run,
+        finding_responses,
+        "review.responded",
+        summary,
+        finding=finding,
+        comment=comment,
+    )
+
+
+def _add(
+    connection: Connection,
+    run: RunHeader,
+    table: Table,
+    event: str,
+    summary: str,
+    /,
+    **cells: object,
+) -> None:
+    signed = {
+        "run_id": run.id,
+        "actor": current_actor(connection),
+        "recorded_at": datetime.now(UTC),
+    }
+    ledger.append_with_row(connection, event, summary, run, table, signed | cells)

@@ -1,0 +1,188 @@
+"""Hashes every row again, and compares the digests with those in the chain."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, Literal
+
+from sqlalchemy import Column, Connection, Table, func, inspect, select
+from sqlalchemy.exc import DBAPIError
+
+from auditapp.store import guards
+from auditapp.store.bulk import stored_cells
+from auditapp.store.digests import TableDigest, listed_in
+from auditapp.store.ledger import GENESIS, hash_of
+from auditapp.store.tables import audit_events, datasets, metadata, runs, source_files
+from auditapp.wording import counted
+
+Owner = tuple[Literal["dataset", "run", "event", "file"], object]
+"""What a row belongs to. All the rows of one owner are written with one event."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    table: str | None
+    subject: str
+    message: str
+
+
+@dataclass
+class Verification:
+    problems: list[Problem] = field(default_factory=list)
+    hashes: dict[int, str] = field(default_factory=dict)
+    """Of each event, by its number."""
+    rows: int = 0
+    revision: str | None = None
+    """Of the schema, as the chain last recorded it."""
+
+    @property
+    def length(self) -> int:
+        return len(self.hashes)
+
+    @property
+    def database_id(self) -> str | None:
+        return self.hashes.get(1)
+
+    @property
+    def head(self) -> str | None:
+        return next(reversed(self.hashes.values()), None)
+
+
+def owner_column(table: Table) -> tuple[Any, Column[Any]]:
+    """A table that has none of these columns cannot be verified, and raises an error."""
+    own = {datasets: "dataset", runs: "run", source_files: "file"}
+    first = next(iter(table.primary_key))
+    return own.get(table) or {"dataset_id": "dataset", "run_id": "run", "event": "event"}[
+        first.name
+    ], first
+
+
+def verify(connection: Connection) -> Verification:
+    """Reads only the tables and columns that exist, so it also serves an older schema."""
+    found, inspector = Verification(), inspect(connection)
+    present = {
+        name: {column["name"] for column in columns}
+        for (_, name), columns in inspector.get_multi_columns(
+            filter_names=list(metadata.tables)
+        ).items()
+    }
+    vouched: defaultdict[str, dict[Owner, tuple[int, str]]] = defaultdict(dict)
+    for table in sorted(metadata.tables.values(), key=lambda one: one is not audit_events):
+        columns = [column for column in table.c if column.name in present.get(table.name, ())]
+        readable = all(column in columns for column in table.primary_key)
+        try:
+            if table is audit_events and readable:
+                _walk_chain(connection, columns, found, vouched)
+            elif table is not audit_events:
+                digests = _digests(connection, table, columns) if readable else iter(())
+                _compare(connection, table, digests, vouched[table.name], found)
+        except (DBAPIError, connection.dialect.loaded_dbapi.Error) as error:
+            if connection.dialect.name != "sqlite":
+                raise  # the transaction is lost, and the cause is a right or the network
+            found.problems.append(Problem(table.name, table.name, f"It cannot be read: {error}."))
+    if not found.hashes:
+        found.problems.append(Problem(audit_events.name, "the chain", "It has no events."))
+    return found
+
+
+def unguarded_tables(connection: Connection) -> Iterator[Problem]:
+    if names := guards.unguarded(connection):
+        yield Problem(
+            names[0] if len(names) == 1 else None,
+            "triggers",
+            f"The append-only triggers are missing, disabled or rewritten on {', '.join(names)}. "
+            "Find out why; auditapp db upgrade then restores them, and records that it did.",
+        )
+
+
+def _walk_chain(
+    connection: Connection,
+    columns: list[Column[Any]],
+    found: Verification,
+    vouched: Mapping[str, dict[Owner, tuple[int, str]]],
+) -> None:
+    previous, expected = GENESIS, 1
+    written_in: dict[Owner, object] = {}
+    names = [column.name for column in columns]
+    for cells in (row for rows in stored_cells(connection, columns) for row in rows):
+        event = defaultdict(str, zip(names, cells, strict=True))
+        number, own_hash = event["sequence"], event.pop("hash", "")
+        faults = []
+        if number != expected:
+            faults.append(f"It follows event {expected - 1}: events are missing or renumbered.")
+        elif event["previous_hash"] != previous:
+            faults.append("It does not hold the hash of the event before it.")
+        if hash_of(event) != own_hash:
+            faults.append("Its cells do not match its hash: it was changed or forged.")
+        found.problems += [Problem(audit_events.name, f"event {number}", fault) for fault in faults]
+        found.hashes[number] = previous = own_hash
+        expected = number + 1 if isinstance(number, int) else expected + 1
+        if event["action"] == "schema.upgraded":
+            found.revision = str(event["summary"]).rpartition(" ")[2]
+        for name, digest in listed_in(str(event["contents"])).items():
+            if name not in metadata.tables or name == audit_events.name:
+                continue
+            kind = owner_column(metadata.tables[name])[0]
+            key = {"run": event["run_id"], "event": number}.get(kind, event["dataset_id"])
+            # A later event must not be able to vouch for rows that were changed or added since.
+            if written_in.setdefault((kind, key), number) == number:
+                vouched[name][kind, key] = digest
+            else:
+                message = f"It records {name} of {kind} {key}, which an earlier event closed."
+                found.problems.append(Problem(audit_events.name, f"event {number}", message))
+
+
+def _digests(
+    connection: Connection, table: Table, columns: list[Column[Any]]
+) -> Iterator[tuple[Owner, TableDigest]]:
+    kind, key = owner_column(table)
+    names, owner_of = [column.name for column in columns], itemgetter(columns.index(key))
+
+    def blocks() -> Iterator[tuple[object, Any]]:
+        for rows in stored_cells(connection, columns):
+            if owner_of(rows[0]) == owner_of(rows[-1]):
+                yield owner_of(rows[0]), rows
+            else:
+                yield from ((owner, list(own)) for owner, own in groupby(rows, owner_of))
+
+    # A file is written with the first dataset that is read from it.
+    first_use = select(datasets.c.sha256, func.min(datasets.c.id)).group_by(datasets.c.sha256)
+    renamed = dict(connection.execute(first_use).all()) if kind == "file" else {}
+    for owner, parts in groupby(blocks(), itemgetter(0)):
+        digest = TableDigest(names)
+        for _, rows in parts:
+            digest.add(rows)
+        yield (kind, renamed.get(owner, owner)), digest
+
+
+def _compare(
+    connection: Connection,
+    table: Table,
+    digests: Iterator[tuple[Owner, TableDigest]],
+    vouched: dict[Owner, tuple[int, str]],
+    found: Verification,
+) -> None:
+    faults: list[tuple[Owner, str]] = []
+    for owner, digest in digests:
+        found.rows += digest.rows
+        rows, sha256 = vouched.pop(owner, (0, ""))
+        if rows != digest.rows:
+            faults.append(
+                (owner, f"has {counted(digest.rows, 'row')}, and the chain records {rows:,}")
+            )
+        elif sha256 != digest.sha256:
+            faults.append((owner, "has cells that are not those recorded"))
+    faults += [
+        (owner, f"has no rows, and the chain records {rows:,}")
+        for owner, (rows, _) in vouched.items()
+    ]
+    for (kind, key), fault in faults:
+        subject = f"{'file of dataset' if kind == 'file' else kind} {key}"
+        if kind in ("dataset", "file") and isinstance(key, int):
+            named = connection.execute(
+                select(*datasets.c["name", "version"]).filter_by(id=key)
+            ).first()
+            subject += f" ({named.name}@{named.version})" if named else ""
+        found.problems.append(Problem(table.name, subject, f"{table.name} {fault}."))

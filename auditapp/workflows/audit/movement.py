@@ -1,0 +1,146 @@
+"""Why capital moved between two runs: first the data, then the specification."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+from auditapp.errors import AuditAppError, InputError
+from auditapp.results import RunResults
+from auditapp.run_records import StoredRun
+from auditapp.spec import Spec
+from auditapp.store.database import Database
+from auditapp.workflows.audit.recipe import Recipe
+from auditapp.workflows.dataset_diff import DatasetDiff, diff_datasets
+from auditapp.workflows.lookup import completed_run
+
+# Settings that no estimate depends on: they govern only the tests and the intervals.
+_NOT_OF_ESTIMATES = {"interval", "replicates", "validation", "split", "folds", "holdout"}
+
+Pairs = Mapping[str, tuple[Any, Any]]
+"""What differs, in the first run and in the second."""
+
+
+@dataclass(frozen=True)
+class Step:
+    step: str
+    change: float | None
+    """None if a figure on either side is infinite."""
+    value: float
+    champion: str
+
+
+@dataclass(frozen=True)
+class FigureMovement:
+    measure: str
+    level: float
+    old: float
+    new: float
+    change: float | None
+    steps: tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class Movement:
+    old: StoredRun
+    new: StoredRun
+    data: DatasetDiff | None
+    specification: Pairs
+    versions: Pairs
+    figures: tuple[FigureMovement, ...]
+    notes: tuple[str, ...]
+
+
+def explain_movement(database: Database, first: int, second: int) -> Movement:
+    old, new = completed_run(database, first), completed_run(database, second)
+    if old.results.quantity != new.results.quantity:
+        raise InputError(
+            f"Run {first} is about the {old.results.quantity}, and run {second} about the "
+            f"{new.results.quantity}. Choose two that measure the same thing."
+        )
+    notes, data = [], None
+    references = old.header.dataset.reference, new.header.dataset.reference
+    if references[0] != references[1]:
+        try:
+            data = diff_datasets(database, *references)
+        except InputError as error:
+            notes.append(str(error))
+    versions = _differences(
+        *({"auditapp": r.header.program_version, **r.libraries} for r in (old, new))
+    )
+    with database.read() as connection:
+        recipes = Recipe.of(connection, old.header), Recipe.of(connection, new.header)
+    stations = _stations(old, new, *recipes, notes, same_software=not versions)
+    figures = [_moved(row.measure, row.level, stations) for row in new.results.champion_risk]
+    if None in figures:
+        notes.append("Levels that only one of the runs has are left out.")
+    specification = _differences(old.header.spec.model_dump(), new.header.spec.model_dump())
+    return Movement(
+        old, new, data, specification, versions, tuple(filter(None, figures)), tuple(notes)
+    )
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Pairs:
+    return {
+        key: (old.get(key), new.get(key)) for key in {**old, **new} if old.get(key) != new.get(key)
+    }
+
+
+def _stations(
+    old: StoredRun,
+    new: StoredRun,
+    before: Recipe,
+    after: Recipe,
+    notes: list[str],
+    *,
+    same_software: bool,
+) -> list[tuple[str, RunResults]]:
+    """The results after each step, from the first run's to the second's."""
+
+    def settings(spec: Spec) -> object:
+        return spec.model_dump(exclude=_NOT_OF_ESTIMATES)
+
+    try:
+        start = old.results if same_software else before.estimates()
+        end = new.results if same_software else after.estimates()
+        if old.header.dataset.id == new.header.dataset.id:
+            middle = start
+        elif (before.analysis, settings(before.spec)) == (after.analysis, settings(after.spec)):
+            middle = end
+        else:
+            middle = replace(before, data=after.data).estimates()
+    except AuditAppError as error:
+        notes.append(f"The steps cannot be told apart, since a run between the two fails. {error}")
+        return [("", old.results), ("data and specification", new.results)]
+    steps = [("data", middle), ("specification", end)]
+    if not same_software:  # the steps are computed by today's, and the ends by that of their day
+        steps = [
+            ("software, first run's to today's", start),
+            *steps,
+            ("software, today's to second run's", new.results),
+        ]
+    return [("", old.results), *steps]
+
+
+def _moved(
+    measure: str, level: float, stations: list[tuple[str, RunResults]]
+) -> FigureMovement | None:
+    rows = []
+    for _, results in stations:
+        found = [
+            row for row in results.champion_risk if (row.measure, row.level) == (measure, level)
+        ]
+        if not found:
+            return None
+        rows.append(found[0])
+    steps = (
+        Step(name, _change(was.value, now.value), now.value, now.model)
+        for (name, _), (was, now) in zip(stations[1:], pairwise(rows), strict=True)
+    )
+    old, new = rows[0].value, rows[-1].value
+    return FigureMovement(measure, level, old, new, _change(old, new), tuple(steps))
+
+
+def _change(old: float, new: float) -> float | None:
+    return new - old if math.isfinite(old) and math.isfinite(new) else None

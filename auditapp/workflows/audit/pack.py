@@ -1,0 +1,204 @@
+"""Checks and replays an evidence pack. No database is opened.
+
+Whoever changes a file can change the manifest too. So the source file, specification and results
+are also followed into their audit events, whose hashes the database holds.
+"""
+
+import hashlib
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import TypeAdapter
+
+from auditapp.errors import AlteredRecordError, InputError
+from auditapp.ingest.limits import UNPACKED_BYTES
+from auditapp.ingest.losses import read_losses
+from auditapp.read_options import ReadOptions
+from auditapp.records import LossData
+from auditapp.reporting.plain import csv_text
+from auditapp.reporting.tables import RESULTS, result_tables
+from auditapp.results import Kind, RunResults
+from auditapp.spec import Spec, parse_spec, parse_toml
+from auditapp.store.digests import listed_in, of_rows
+from auditapp.store.ledger import hash_of
+from auditapp.store.verification import Problem
+from auditapp.workflows.audit.recipe import Recipe
+from auditapp.workflows.audit.replay import Replay, replay
+from auditapp.workflows.parallel import Workers
+from auditapp.workflows.reading import as_settings
+
+FORMAT = "auditapp evidence 1"
+MANIFEST, SUMS, RECORD = "manifest.json", "SHA256SUMS", "record.json"
+SPECIFICATION, INDEX = "specification.toml", "index.csv"
+_LEFT_BY_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+Cells = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class PackVerdict:
+    run: int
+    files: int
+    events: list[dict[str, Any]]
+    problems: list[Problem]
+
+
+class _Pack:
+    def __init__(self, path: Path) -> None:
+        self.files = _read(path)
+        try:
+            self.manifest = json.loads(self.files[MANIFEST])
+            known = self.manifest["format"] == FORMAT and self.manifest["analysis"] in get_args(
+                Kind
+            )
+            self.hashes, self.run_id = dict(self.manifest["files"]), int(self.manifest["run"])
+        except (KeyError, ValueError, TypeError):
+            known = False
+        if not known:
+            raise InputError(
+                f"{path} has no manifest that this version can read. Name a folder or zip file "
+                "that runs export wrote."
+            )
+
+    def verdict(self) -> PackVerdict:
+        faults, events = list(self._against_manifest()), []
+        try:
+            faults += self._against_chain(self._event("run.completed"))
+            events = [
+                {key: row[key] for key in ("sequence", "action", "hash")}
+                for row in self._rows("audit_events")
+                if row["action"] in ("dataset.imported", "run.completed")
+            ]
+        except (LookupError, RuntimeError, StopIteration, ValueError, TypeError, AttributeError):
+            faults.append(("the pack", "Its record, results or specification cannot be read."))
+        problems = [Problem(None, name, message) for name, message in faults]
+        return PackVerdict(self.run_id, len(self.hashes), events, problems)
+
+    def _against_manifest(self) -> Iterator[tuple[str, str]]:
+        for name in sorted((self.files.keys() | self.hashes.keys()) - {MANIFEST, SUMS}):
+            if name not in self.files:
+                yield name, "It is in the manifest, and missing."
+            elif name not in self.hashes:
+                yield name, "It is not in the manifest."
+            elif hashlib.sha256(self.files[name]).hexdigest() != self.hashes[name]:
+                yield name, "It does not match its hash in the manifest."
+
+    def _rows(self, table: str) -> list[Cells]:
+        return list(json.loads(self.files[RECORD])[table])
+
+    def _event(self, action: str, **wanted: object) -> Cells:
+        wanted["action"] = action
+        return next(row for row in self._rows("audit_events") if wanted.items() <= row.items())
+
+    @property
+    def results(self) -> RunResults:
+        return TypeAdapter(RunResults).validate_json(self.files[RESULTS])
+
+    def _against_chain(self, event: Cells) -> Iterator[tuple[str, str]]:
+        for row in self._rows("audit_events"):
+            if hash_of({key: cell for key, cell in row.items() if key != "hash"}) != row["hash"]:
+                yield RECORD, f"Event {row['sequence']} does not match its hash."
+        results, [run] = self.results, self._rows("runs")
+        tables = {name: self._rows(name) for name in ("runs", "run_libraries")}
+        for name, rows in result_tables(results).items():
+            tables[name] = [
+                {"run_id": self.run_id, "position": i} | r for i, r in enumerate(rows, 1)
+            ]
+            if sheet := self.files.get(f"results/{name}.csv"):
+                # Its own columns, since a later version may have more.
+                columns = sheet.decode().partition("\n")[0].split(",")
+                if sheet != csv_text(rows, columns).encode():
+                    yield f"results/{name}.csv", f"It does not say what {RESULTS} says."
+        for name, rows in tables.items():
+            if not _vouches(event, name, rows):
+                yield name, "Its rows are not those that the run's audit event records."
+        options = ReadOptions.model_validate_json(self._dataset(run["dataset_id"])["options"])
+        settings = self.files[SPECIFICATION]
+        stated = parse_spec(settings, SPECIFICATION), parse_toml(settings, SPECIFICATION)["data"]
+        if stated != (Spec.model_validate_json(run["specification"]), as_settings(options, INDEX)):
+            yield SPECIFICATION, "It is not the one that the run records."
+        for key in filter(None, (run["dataset_id"], run["test_dataset_id"])):
+            dataset = self._dataset(key)
+            if not _vouches(self._event("dataset.imported", dataset_id=key), "datasets", [dataset]):
+                yield RECORD, f"Dataset {key} is not the one that its audit event records."
+            if self._source(dataset) is None:
+                yield "source", f"No file has the SHA-256 recorded for dataset {key}."
+
+    def _dataset(self, key: int) -> Cells:
+        return next(row for row in self._rows("datasets") if row["id"] == key)
+
+    def _source(self, dataset: Cells) -> bytes | None:
+        sources = (content for name, content in self.files.items() if "source/" in name)
+        return next(
+            (one for one in sources if hashlib.sha256(one).hexdigest() == dataset["sha256"]), None
+        )
+
+    def _data(self, key: int) -> LossData:
+        dataset = self._dataset(key)
+        options = ReadOptions.model_validate_json(dataset["options"])
+        return read_losses(self._source(dataset) or b"", dataset["source_name"], options)
+
+    def replay(self, tolerance: float, workers: Workers) -> Replay:
+        [run] = self._rows("runs")
+        spec = Spec.model_validate_json(run["specification"])
+        tested_on = self._data(run["test_dataset_id"]) if run["test_dataset_id"] else None
+        recipe = Recipe(
+            run["kind"], self.manifest["analysis"], spec, self._data(run["dataset_id"]), tested_on
+        )
+        versions = {row["library"]: row["version"] for row in self._rows("run_libraries")}
+        versions = {"auditapp": run["program_version"], **versions}
+        return replay(self.run_id, recipe, self.results, versions, tolerance, workers)
+
+
+def verify_pack(path: Path) -> PackVerdict:
+    return _Pack(path).verdict()
+
+
+def replay_pack(path: Path, tolerance: float, workers: Workers) -> Replay:
+    pack = _Pack(path)
+    if problems := pack.verdict().problems:
+        raise AlteredRecordError(
+            f"The pack does not verify. {problems[0].subject}: {problems[0].message} See: "
+            f"auditapp audit verify --pack {path}"
+        )
+    return pack.replay(tolerance, workers)
+
+
+def _vouches(event: Cells, table: str, rows: list[Cells]) -> bool:
+    recorded = listed_in(event["contents"]).get(table)
+    return recorded == ((len(rows), of_rows(rows).sha256) if rows else None)
+
+
+def _read(path: Path) -> dict[str, bytes]:
+    with _explained(path):
+        if path.is_dir():
+            if not (path / MANIFEST).is_file():
+                return {}
+            found = (file for file in path.rglob("*") if file.is_file())
+            kept = (file for file in found if file.name not in _LEFT_BY_FILE_MANAGERS)
+            return {file.relative_to(path).as_posix(): file.read_bytes() for file in kept}
+        with zipfile.ZipFile(path) as archive:
+            parts = [part for part in archive.infolist() if not part.is_dir()]
+            if sum(part.file_size for part in parts) > 2 * UNPACKED_BYTES:
+                raise zipfile.BadZipFile("it unpacks to more than any pack could")
+            if len({part.filename for part in parts}) < len(parts):
+                raise zipfile.BadZipFile("two of its files have one name")
+            return {part.filename: archive.read(part) for part in parts}
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"Cannot read the pack {path}: {cause}. Name a folder or zip file that runs "
+            f"export wrote."
+        ) from None

@@ -1,0 +1,82 @@
+"""Checks the database, and any checkpoints and reports that were kept outside it."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from auditapp.errors import InputError
+from auditapp.store import reports, reviews, schema
+from auditapp.store.database import Database
+from auditapp.store.verification import Problem, Verification
+from auditapp.workflows.audit.checkpoints import (
+    against_checkpoint,
+    read_checkpoint,
+    read_public_key,
+)
+from auditapp.workflows.files import read_file
+
+
+@dataclass(frozen=True)
+class CheckedCheckpoint:
+    path: str
+    length: int
+    created_at: str
+    fingerprint: str
+    key_trusted: bool
+    """Whether the key was compared with one that did not come with the checkpoint."""
+    ok: bool
+
+
+@dataclass(frozen=True)
+class CheckedReport:
+    path: str
+    issue: reports.Issue | None
+    state_now: str | None
+
+
+@dataclass
+class Verdict:
+    chain: Verification
+    checkpoints: list[CheckedCheckpoint] = field(default_factory=list)
+    reports: list[CheckedReport] = field(default_factory=list)
+
+
+def verify_database(
+    database: Database,
+    checkpoints: Sequence[Path] = (),
+    public_key: Path | None = None,
+    report_files: Sequence[Path] = (),
+    own_key: Path | None = None,
+) -> Verdict:
+    """A checkpoint must be signed with `public_key`, and may be with `own_key`."""
+    if public_key and not checkpoints:
+        raise InputError("--public-key is the key of a checkpoint. Name one with --checkpoint.")
+    signed = {path: read_checkpoint(path) for path in checkpoints}
+    required = read_public_key(public_key) if public_key else None
+    own = read_public_key(own_key) if signed and own_key and own_key.exists() else None
+    digests = {path: hashlib.sha256(read_file(path)).hexdigest() for path in report_files}
+    verdict = Verdict(schema.audit(database))
+    for path, one in signed.items():
+        problems = list(against_checkpoint(verdict.chain, one, str(path), required))
+        verdict.chain.problems += problems
+        trusted = one.public_key in (required, own)
+        verdict.checkpoints.append(
+            CheckedCheckpoint(
+                str(path), one.length, one.created_at, one.fingerprint, trusted, not problems
+            )
+        )
+    for path, sha256 in digests.items():
+        with database.read() as connection:
+            issue = next(iter(reports.issues(connection, sha256=sha256)), None)
+            standing = issue and reviews.standing_of(connection, issue.run_id)
+        verdict.reports.append(
+            CheckedReport(str(path), issue, standing.state if standing else None)
+        )
+        if issue is None:
+            message = (
+                "This database did not issue it, or it has been changed since, if only by saving "
+                "it again."
+            )
+            verdict.chain.problems.append(Problem(None, f"report {path}", message))
+    return verdict

@@ -1,0 +1,77 @@
+"""Sign-off: a run is submitted, its high findings are answered, and someone else approves it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from auditapp.errors import InputError
+from auditapp.run_records import ReviewAction, ReviewState, StoredRun
+from auditapp.store import reviews, runs, schema
+from auditapp.store.database import Connection, Database, current_actor
+from auditapp.workflows.lookup import require_completed, stored_run
+from auditapp.workflows.sources import checked_text
+
+_ALLOWED_FROM: dict[ReviewAction, tuple[ReviewState, ...]] = {
+    "submit": ("draft", "rejected", "superseded"),
+    "approve": ("submitted",),
+    "reject": ("submitted", "approved"),
+}
+
+
+def review(database: Database, run_id: int, action: ReviewAction, comment: str) -> StoredRun:
+    comment = checked_text(comment, "--comment")
+    with _under_lock(database, run_id) as (connection, run):
+        state = run.standing.state
+        if state not in _ALLOWED_FROM[action]:
+            first = f" First: auditapp review submit {run_id} --comment TEXT"
+            raise InputError(
+                f"Run {run_id} is {'a ' * (state == 'draft')}{state}, and to {action} it must be "
+                f"{' or '.join(_ALLOWED_FROM[action])}.{first * (state in _ALLOWED_FROM['submit'])}"
+            )
+        if action == "approve":
+            _check_approval(connection, run)
+        reviews.add_review(connection, run.header, action, comment)
+    return stored_run(database, run_id)
+
+
+def respond(database: Database, run_id: int, finding: str, comment: str) -> StoredRun:
+    """`finding` is a number, or a code for all the run's findings that have it."""
+    comment = checked_text(comment, "--comment")
+    with _under_lock(database, run_id) as (connection, run):
+        numbered = dict(enumerate(run.results.findings, 1))
+        meant = [number for number, row in numbered.items() if finding in (str(number), row.code)]
+        if not meant:
+            known = ", ".join(f"{number} {row.code}" for number, row in numbered.items()) or "none"
+            raise InputError(f"Run {run_id} has no finding {finding!r}. Its findings are: {known}.")
+        for number in meant:
+            reviews.add_response(connection, run.header, number, numbered[number].code, comment)
+    return stored_run(database, run_id)
+
+
+@contextmanager
+def _under_lock(database: Database, run_id: int) -> Iterator[tuple[Connection, StoredRun]]:
+    """So that two reviewers cannot both act on the same state."""
+    schema.require_current(database, create=False)
+    with database.write() as connection:
+        yield connection, require_completed(runs.load(connection, run_id))
+
+
+def _check_approval(connection: Connection, run: StoredRun) -> None:
+    header = run.header
+    if current_actor(connection) in {one.actor for one in runs.ancestry(connection, header)}:
+        raise InputError(
+            f"{current_actor(connection)} is the author of run {header.id} or of its model, and "
+            "cannot approve it. The approver needs a system account (SQLite) or a database role "
+            "(PostgreSQL) of their own."
+        )
+    if run.open_findings:
+        listed = ", ".join(f"{number} {row.code}" for number, row in run.open_findings.items())
+        raise InputError(
+            f"Run {header.id} has high findings without a response: {listed}. Answer each with: "
+            f"auditapp review respond {header.id} FINDING --comment TEXT"
+        )
+    standing = reviews.approved_run(connection, header)
+    if standing and standing > header.id:
+        raise InputError(
+            f"The later run {standing} is approved. To go back to run {header.id}, reject "
+            f"that first."
+        )

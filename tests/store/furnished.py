@@ -1,0 +1,44 @@
+"""A small database with a row in every table."""
+
+from dataclasses import fields
+from decimal import Decimal
+from typing import Literal, get_args, get_origin, get_type_hints
+
+from auditapp.ingest.losses import read_losses
+from auditapp.read_options import ReadOptions
+from auditapp.results import RunResults
+from auditapp.run_records import RunRequest
+from auditapp.spec import Spec
+from auditapp.store import ledger, reports, reviews
+from auditapp.workflows.recording import record_run
+from auditapp.workflows.sources import Source
+
+_FILES = {
+    "losses": (b"date,amount,line\n2020-01-05,1.10,Z\xc3\xbcrich\n2020-01-06,TBD,b\n", ("line",)),
+    "moments": (b"alpha,moment\n1.5,0.5\n", ()),
+}
+
+
+def _example(kind):
+    if get_origin(kind) is Literal:
+        return get_args(kind)[0]
+    if get_args(kind):
+        return _example(get_args(kind)[0])
+    return {str: "x", int: 1, float: 0.1, bool: True, Decimal: Decimal("1.10")}[kind]
+
+
+def one_row_each():
+    kinds = (get_args(table.type)[0] for table in fields(RunResults))
+    rows = (kind(**{n: _example(t) for n, t in get_type_hints(kind).items()}) for kind in kinds)
+    return RunResults(*((row,) for row in rows))
+
+
+def furnish(database):
+    for name, (content, units) in _FILES.items():
+        options = ReadOptions(skip_invalid=True, unit_columns=units)
+        dataset, _ = Source(name, content, read_losses(content, "f.csv", options)).store(database)
+    run = record_run(database, RunRequest("n", "capital", dataset, Spec()), one_row_each)
+    with database.write() as connection:
+        reviews.add_review(connection, run.header, "submit", "Please")
+        reviews.add_response(connection, run.header, 1, "x", "Seen")
+        reports.add(connection, run, ledger.head(connection), "r.pdf", "pdf", b"%PDF")

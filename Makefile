@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup demo test lint wheel-check
+.PHONY: setup demo test acceptance lint wheel-check
 
 setup: $(READY)
 	@$(BIN)/python scripts/ensure_pango.py
@@ -17,7 +17,10 @@ demo: setup
 	$(BIN)/auditapp demo
 
 test: setup
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not acceptance"
+
+acceptance: setup
+	$(BIN)/pytest -q -n 2 --dist worksteal -m acceptance
 
 lint: $(READY)
 	$(BIN)/ruff check .

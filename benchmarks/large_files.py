@@ -1,10 +1,13 @@
-"""Time and memory of importing a large loss file: python -m benchmarks.large_files"""
+"""Importing and verifying a large file: python -m benchmarks.large_files [postgresql://user@host]"""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -43,16 +46,35 @@ def measured(*arguments: object) -> str:
     return f"{time.perf_counter() - start:.1f} s, {megabytes:,.0f} MB"
 
 
-def main() -> None:
-    print("| File | Rows | Import |\n|---|---|---|")
+def main(server: str | None) -> None:
+    print("| File | Rows | `import` | `audit verify` |\n|---|---|---|---|")
     for export in (False, True):
         for rows in SIZES:
-            with tempfile.TemporaryDirectory() as folder:
-                file, database = Path(folder, "losses.csv"), Path(folder, "losses.db")
-                write_file(file, rows, export=export)
+            with tempfile.TemporaryDirectory() as folder, empty_database(server, folder) as db:
+                write_file(file := Path(folder, "losses.csv"), rows, export=export)
                 kind = "Six-column export" if export else "Date and amount"
-                print(f"| {kind} | {rows:,} | {measured('import', file, '--db', database)} |")
+                costs = (
+                    measured("import", file, "--db", db),
+                    measured("audit", "verify", "--db", db),
+                )
+                print(f"| {kind} | {rows:,} | {' | '.join(costs)} |", flush=True)
+
+
+@contextmanager
+def empty_database(server: str | None, folder: str) -> Iterator[str]:
+    if server is None:
+        yield str(Path(folder, f"{uuid.uuid4().hex}.db"))
+        return
+    import psycopg
+
+    name = f"benchmark_{uuid.uuid4().hex}"
+    with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+        try:
+            yield f"{server}/{name}"
+        finally:
+            connection.execute(f"DROP DATABASE {name}")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1] if sys.argv[1:] else None)

@@ -406,5 +406,5 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name="fk_audit_events_run_id"),
         sa.UniqueConstraint("previous_hash", name="uq_audit_events_previous_hash"),
     )
-    op.create_index("ix_audit_events_dataset_id", "audit_events", ["dataset_id"])
+    op.create_index("ix_audit_events_dataset_id_action", "audit_events", ["dataset_id", "action"])
     op.create_index("ix_audit_events_run_id", "audit_events", ["run_id"])

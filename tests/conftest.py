@@ -3,11 +3,13 @@ import os
 import uuid
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
 import psycopg
 import pytest
+import typer
 from sqlalchemy import text
 from threadpoolctl import threadpool_limits
 
@@ -32,6 +34,14 @@ def _one_blas_thread():
     import scipy.linalg  # noqa: F401 (its BLAS must be loaded before it can be limited)
 
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _commands_built_once():
+    """Typer builds every command at each call, which is most of the time of a short one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
         yield
 
 

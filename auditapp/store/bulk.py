@@ -1,6 +1,9 @@
 """Moves many rows at once, past SQLAlchemy's conversion of each cell."""
 
+import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import date
 from functools import lru_cache
 from itertools import chain, islice
@@ -26,32 +29,43 @@ from auditapp.store.column_types import ExactDecimal, UtcTime
 from auditapp.store.digests import TableDigest
 
 ROWS_AT_ONCE = 5_000
-_SQLITE_PARAMETERS = 999  # the most that any version allows
 
 
 def insert_columns(
     connection: Connection, table: Table, blocks: Iterable[Mapping[str, Sequence[Any]]]
 ) -> TableDigest:
     """Each block holds the same columns of some rows, in the order of their key."""
-    digest = TableDigest(table.c.keys())
-    cursor: Any = connection.connection.cursor()
-    for block in blocks:
+    digest, remaining = TableDigest(table.c.keys()), iter(blocks)
+
+    def prepared() -> dict[str, Sequence[Any]]:
+        block = next(remaining, {})
         columns = {name: _as_stored(table.c[name], values) for name, values in block.items()}
-        digest.add_columns(columns)
-        target = f"{table.name} ({', '.join(columns)})"
-        rows = zip(*columns.values(), strict=True)
-        if connection.dialect.name == "sqlite":
-            # One statement for many rows halves the time.
-            marks = f"({','.join('?' * len(columns))})"
-            while some := list(islice(rows, _SQLITE_PARAMETERS // len(columns))):
-                statement = f"INSERT INTO {target} VALUES {','.join([marks] * len(some))}"
-                cursor.execute(statement, list(chain.from_iterable(some)))
-        else:
-            with cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for row in rows:
-                    copy.write_row(row)
-    cursor.close()
+        if columns:
+            digest.add_columns(columns)
+        return columns
+
+    # The next block is converted and hashed while the database is busy with this one.
+    with ThreadPoolExecutor(1) as helper, closing(connection.connection.cursor()) as cursor:
+        insert = _insert_on_sqlite if connection.dialect.name == "sqlite" else _copy_to_postgres
+        following = helper.submit(prepared)
+        while columns := following.result():
+            following = helper.submit(prepared)
+            insert(cursor, f"{table.name} ({', '.join(columns)})", list(columns.values()))
     return digest
+
+
+def _insert_on_sqlite(cursor: Any, target: str, columns: list[Sequence[Any]]) -> None:
+    rows, marks = zip(*columns, strict=True), f"({','.join('?' * len(columns))})"
+    most = cursor.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // len(columns)
+    while cells := list(chain.from_iterable(islice(rows, most))):
+        values = ",".join([marks] * (len(cells) // len(columns)))
+        cursor.execute(f"INSERT INTO {target} VALUES {values}", cells)
+
+
+def _copy_to_postgres(cursor: Any, target: str, columns: list[Sequence[Any]]) -> None:
+    with cursor.copy(f"COPY {target} FROM STDIN") as copy:
+        for row in zip(*columns, strict=True):
+            copy.write_row(row)
 
 
 def _as_stored(column: Column[Any], values: Sequence[Any]) -> Sequence[Any]:

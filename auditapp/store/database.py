@@ -110,7 +110,7 @@ class Database:
             with self._engine.begin() as connection:
                 yield connection
         except (DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
-            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0].rstrip(".")
             for secret in (self._url.password, *self._url.normalized_query.get("password", ())):
                 cause = cause.replace(str(secret), "***") if secret else cause
             remedy = "Check --db, your rights to it and the free space."

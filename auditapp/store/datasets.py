@@ -24,6 +24,7 @@ from auditapp.records import (
 from auditapp.store import ledger, tables
 from auditapp.store.bulk import ROWS_AT_ONCE, insert_columns
 from auditapp.store.database import current_actor, next_number
+from auditapp.store.digests import of_rows
 from auditapp.store.rows import from_row
 from auditapp.store.tables import datasets, loss_records, source_files
 from auditapp.wording import counted
@@ -51,10 +52,11 @@ def add(
     if known := same_version(connection, name, facts):
         return known, False
 
-    same_bytes = source_files.c.sha256 == facts.sha256
-    new_file = connection.scalar(select(source_files.c.sha256).where(same_bytes)) is None
-    if new_file:
-        connection.execute(source_files.insert(), {"sha256": facts.sha256, "content": content})
+    hashed = {}
+    if connection.scalar(select(source_files.c.sha256).filter_by(sha256=facts.sha256)) is None:
+        file = {"sha256": facts.sha256, "content": content}
+        connection.execute(source_files.insert(), file)
+        hashed[source_files.name] = of_rows([file])
     dataset = DatasetVersion(
         next_number(connection, datasets.c.id),
         name,
@@ -70,7 +72,9 @@ def add(
         | {"options": facts.options.model_dump_json(exclude_defaults=True)}
     )
     connection.execute(datasets.insert(), {name: cells[name] for name in datasets.c.keys()})  # noqa: SIM118
-    records = insert_columns(connection, loss_records, _record_blocks(dataset.id, data))
+    hashed[loss_records.name] = insert_columns(
+        connection, loss_records, _record_blocks(dataset.id, data)
+    )
     parts: dict[Table, Sequence[object]] = {
         tables.frequency_counts: data.counts,
         tables.given_moments: data.moments,
@@ -88,11 +92,10 @@ def add(
         + (f". Reason: {reason}" if reason else ""),
         dataset_id=dataset.id,
         covers=[
-            *[(source_files, same_bytes)] * new_file,
             (datasets, datasets.c.id == dataset.id),
             *((table, table.c.dataset_id == dataset.id) for table in parts),
         ],
-        hashed={loss_records.name: records},
+        hashed=hashed,
     )
     return dataset, True
 

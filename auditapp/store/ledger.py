@@ -100,8 +100,8 @@ def search(connection: Connection, wanted: Search) -> list[AuditEvent]:
     if wanted.actor is not None:
         conditions.append(event.actor == wanted.actor)
     if wanted.action is not None:
-        family = event.action.startswith(f"{wanted.action}.", autoescape=True)
-        conditions.append(or_(event.action == wanted.action, family))
+        meant = [one for one in ACTIONS if wanted.action in (one, one.partition(".")[0])]
+        conditions.append(event.action.in_(meant))
     if wanted.since:
         conditions.append(event.occurred_at >= wanted.since)
     if wanted.until:

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, and_, case, func, select, true
+from sqlalchemy import ColumnElement, Connection, Select, Table, case, exists, func, select, true
 
 from auditapp.run_records import Response, Review, ReviewAction, RunHeader, Standing
 from auditapp.store import ledger
@@ -28,11 +28,16 @@ def standings_query(as_of: datetime | None = None) -> Select[Any]:
         return true() if as_of is None else table.c.recorded_at <= as_of
 
     latest = select(func.max(own.c.event)).where(own.c.run_id == runs.c.id, known(own))
-    same_series = and_(other.c.name == runs.c.name, other.c.kind == runs.c.kind)
+    # Written so, the search walks the later reviews and stops at the first, not the whole series.
+    same_series = exists().where(
+        other.c.id == later.c.run_id, other.c.name == runs.c.name, other.c.kind == runs.c.kind
+    )
     following = (
-        select(func.min(later.c.event))
-        .join_from(later, other, other.c.id == later.c.run_id)
-        .where(later.c.event > last.c.event, later.c.action == "approve", same_series, known(later))
+        select(later.c.event)
+        .where(later.c.event > last.c.event, later.c.action == "approve", known(later))
+        .where(same_series.correlate(runs, later))
+        .order_by(later.c.event)
+        .limit(1)
     )
     approved = last.c.action == "approve"
     state = case(

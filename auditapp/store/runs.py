@@ -81,10 +81,10 @@ def finish(
     content = {run_libraries: [{"library": name, "version": v} for name, v in libraries.items()]}
     for table, _ in _RESULT_TABLES:
         content[table] = [vars(row) for row in getattr(results, table.name, ())]
+    content = {table: rows for table, rows in content.items() if rows}
     for table, rows in content.items():
-        if rows:
-            keyed = [{"run_id": run_id, "position": i} | row for i, row in enumerate(rows, 1)]
-            connection.execute(table.insert(), keyed)
+        keyed = [{"run_id": run_id, "position": i} | row for i, row in enumerate(rows, 1)]
+        connection.execute(table.insert(), keyed)
     summary = f"{request.kind} run {request.name}, version {version}"
     summary += f". Reason: {request.reason}" if request.reason else ""
     ledger.append(

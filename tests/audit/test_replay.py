@@ -56,7 +56,7 @@ def test_the_steps_of_a_movement_are_runs_that_could_have_been_made(cli, losses)
     old = cli.json(*SEVERITY)
     Path(losses).write_text(loss_csv() + "2023-01-05,90000\n")
     between = cli.json(*SEVERITY)
-    new = cli.json(*SEVERITY[:-1], "weibull")
+    new = cli.json(*SEVERITY[:-1], "exponential")
     diff = cli.json("runs", "diff", 1, 3)
     figure = next(
         row for row in diff["capital"] if (row["measure"], row["level"]) == ("var", 0.999)
@@ -65,8 +65,8 @@ def test_the_steps_of_a_movement_are_runs_that_could_have_been_made(cli, losses)
     assert steps == [("data", var(between) - var(old)), ("specification", var(new) - var(between))]
     assert sum(change for _, change in steps) == pytest.approx(figure["change"])
     assert diff["data"]["added"] == {"rows": 1, "total": "90000"}
-    assert diff["specification"]["champion"] == {"old": "lognormal", "new": "weibull"}
-    assert "lognormal -> lognormal -> weibull" in cli.ok("runs", "diff", 1, 3)
+    assert diff["specification"]["champion"] == {"old": "lognormal", "new": "exponential"}
+    assert "lognormal -> lognormal -> exponential" in cli.ok("runs", "diff", 1, 3)
     cli.ok("fit", "frequency", losses)
     assert "measure the same thing" in cli("runs", "diff", 1, 4).err
 

@@ -79,6 +79,7 @@ def test_stored_multipliers_give_the_stored_annual_var(cli, sql, losses, quick):
         assert density.loss(z) == pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.acceptance
 def test_capital_is_near_a_known_truth(cli):
     model = ("--frequency", "poisson(1000)", "--severity", "exponential(1)")
     cli.ok("simulate", *model, "--years", 24, "--output", "s.csv")
@@ -88,6 +89,7 @@ def test_capital_is_near_a_known_truth(cli):
     assert (var["value"], tvar["value"]) == pytest.approx((1142.457, 1155.765), rel=0.04)
 
 
+@pytest.mark.acceptance
 def test_separate_steps_agree_with_the_whole_run(cli, losses, small, quick):
     first = cli.json("run", losses, *quick)
     assert (first["verdicts"], first["findings"][0]["code"]) == ([], "unvalidated")
@@ -111,9 +113,10 @@ def test_a_reconstruction_and_its_children_are_about_one_period(cli, losses):
     assert "unvalidated" in [finding["code"] for finding in cli.json("validate", 1)["findings"]]
 
 
-def test_a_child_that_cannot_reproduce_its_parent_says_so(cli, sql, losses):
+@pytest.mark.parametrize("database", ["sqlite"], indirect=True)
+def test_a_child_that_cannot_reproduce_its_parent_says_so(cli, tamper, losses):
     cli.ok("reconstruct", losses, "--moments", 3)
-    sql(
+    tamper(
         "UPDATE runs SET specification = replace(specification, '\"moments\": 3', '\"moments\": 4')"
     )
     assert cli.json("validate", 1)["findings"][0]["code"] == "parent-differs"
@@ -171,6 +174,7 @@ def test_simulation_is_seeded_and_replaces_nothing(cli, losses):
     assert Path(losses).read_text() == loss_csv()
 
 
+@pytest.mark.acceptance
 def test_progress_shows_on_a_terminal_only(cli, losses, quick):
     assert cli("run", losses, *quick).err == ""
     reader, terminal = pty.openpty()

@@ -13,6 +13,7 @@ def pages(path):
     return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
 
 
+@pytest.mark.acceptance
 def test_the_pdf_shows_the_stored_figures(cli, losses, quick):
     name = "<b>{{ 7*7 }} $5 & $6 Ωé"
     run = cli.json("run", losses, *quick, "--name", name)
@@ -30,6 +31,7 @@ def test_the_pdf_shows_the_stored_figures(cli, losses, quick):
     assert not re.search(r"\b(nan|None|SIMULATED)\b", text)
 
 
+@pytest.mark.acceptance
 def test_every_kind_of_run_has_a_report(cli, losses):
     cli.ok("reconstruct", losses, "--moments", 8, "--report", "1.html")
     cli.ok("validate", 1, "--report", "2.html")
@@ -40,6 +42,7 @@ def test_every_kind_of_run_has_a_report(cli, losses):
     assert all("total loss in one month" in html and "tail-overfit" in html for html in reports)
 
 
+@pytest.mark.acceptance
 def test_the_demo_is_labelled_on_every_page_and_shows_its_validation(cli):
     assert "(SIMULATED)" in cli.ok("demo", "--replicates", 20)
     printed = pages("demo-report.pdf")

@@ -10,6 +10,8 @@ from auditapp.model_names import DEFAULT_SEVERITIES
 from auditapp.workflows import cross_check_step
 from tests.support import loss_csv
 
+pytestmark = pytest.mark.acceptance
+
 QUICK = ("--replicates", 10, "--level", 0.99, "--moments", 2, "--no-validation")
 
 

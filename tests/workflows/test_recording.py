@@ -49,6 +49,7 @@ def test_a_fit_that_does_not_converge_fails_the_run(cli, sql):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.acceptance
 def test_a_stopped_run_leaves_a_record_and_no_results(cli, sql, losses, stop):
     cli.ok("import", losses)
     command = [sys.executable, "-m", "auditapp", "run", "bank", "--replicates", "100000"]

@@ -2,6 +2,8 @@ import math
 
 import pytest
 
+pytestmark = pytest.mark.acceptance
+
 
 def codes(run):
     return {finding["code"] for finding in run["findings"]}

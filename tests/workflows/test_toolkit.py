@@ -8,6 +8,8 @@ import pytest
 from benchmarks.known_models import poisson_lognormal
 from benchmarks.papers import PRINTED_MOMENTS
 
+pytestmark = pytest.mark.acceptance
+
 COUNTS, TOTALS = poisson_lognormal(4, 6, 0.5).counts_and_totals(120, np.random.default_rng(1))
 
 

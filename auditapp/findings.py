@@ -21,6 +21,7 @@ Code = Literal[
     "few-periods",
     "few-replicates",
     "frequency-trend",
+    "gaussian-copula",
     "infeasible-moments",
     "infinite-mean",
     "mass-below-threshold",
@@ -36,10 +37,13 @@ Code = Literal[
     "partial-period",
     "poor-fit",
     "rejected-rows",
+    "repaired-correlation",
     "repeated-rows",
     "sensitive",
     "serial-dependence",
     "simulated-data",
+    "sparse-unit",
+    "superadditive",
     "tail-overfit",
     "tied-losses",
     "totals-only",
@@ -48,6 +52,7 @@ Code = Literal[
     "undeclared-threshold",
     "uneven-thresholds",
     "unvalidated",
+    "weak-dependence",
     "zero-losses",
 ]
 
@@ -65,3 +70,10 @@ class Finding:
 
 def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     return tuple(sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity)))
+
+
+def by_code(findings: Iterable[Finding]) -> dict[tuple[Severity, Code], list[Finding]]:
+    groups: dict[tuple[Severity, Code], list[Finding]] = {}
+    for finding in findings:
+        groups.setdefault((finding.severity, finding.code), []).append(finding)
+    return groups

@@ -4,6 +4,7 @@ from auditapp.errors import InputError
 
 METHODS = ("sme", "smee1", "smee2", "mem", "mem-gamma")
 
+COPULAS = ("student-t", "gaussian", "gumbel", "clayton", "independent", "sum")
 INTERVALS = ("full", "percentile", "bca", "parametric", "block", "subsampling")
 
 SINGLE_SEVERITIES = (

@@ -1,237 +1,34 @@
-"""What a run produces, as flat rows. Each class is one table, and each field one column."""
+"""All the tables of a run's results together."""
 
-from dataclasses import dataclass, field, fields
-from decimal import Decimal
-from typing import Literal
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from itertools import chain
+from typing import Any
 
 from auditapp.findings import WHOLE_FILE, Finding
-
-Kind = Literal[
-    "capital",
-    "reconstruction",
-    "frequency",
-    "severity",
-    "disentangling",
-    "decompounding",
-    "study",
-    "validation",
-    "resampling",
-]
-Observations = Literal["totals", "losses", "counts", "sums"]
-"""Sums are totals together with their counts."""
-Role = Literal["champion", "challenger", "frequency", "frequency-alternative"]
-"""The last two mark the laws of counts behind a capital run's severities."""
-Outcome = Literal["completed", "failed", "interrupted"]
-Verdict = Literal["pass", "warn", "fail", "too-little-data"]
-Scope = Literal["in-sample", "held-out", "assumption", "backtest", "score"]
-
-
-@dataclass(frozen=True)
-class _OfUnit:
-    unit: str = field(default=WHOLE_FILE, kw_only=True)
-
-
-@dataclass(frozen=True)
-class _OfModel(_OfUnit):
-    model: str
-
-
-@dataclass(frozen=True)
-class PeriodSample(_OfUnit):
-    """The period totals that the run was fitted to."""
-
-    period: str
-    reason: str
-    periods: int
-    empty_periods: int
-    first_period: str
-    last_period: str
-    loss_count: int | None
-    loss_total: Decimal
-    partial_count: int
-    partial_total: Decimal
-    mean_total: float
-    largest_total: float
-
-
-@dataclass(frozen=True)
-class CountSummary(_OfUnit):
-    """The counts that the run's frequency was fitted to."""
-
-    period: str
-    periods: int
-    span: str
-    loss_count: int
-
-
-@dataclass(frozen=True)
-class ModelFit(_OfModel):
-    family: str
-    fitted_to: Observations
-    """Likelihoods, criteria and weights compare only among models fitted to the same thing."""
-    role: Role
-    reason: str
-    converged: bool
-    observations: int | None
-    free_parameters: int
-    log_likelihood: float | None
-    aic: float | None
-    bic: float | None
-    weight: float
-    mean: float | None
-    """Of the loss over the horizon of the model's risk measures."""
-
-
-@dataclass(frozen=True)
-class ModelParameter(_OfModel):
-    name: str
-    value: float
-    standard_error: float | None = None
-
-
-@dataclass(frozen=True)
-class ModelStatistic(_OfModel):
-    """A figure behind a choice within a model, such as the likelihood at each splice point."""
-
-    topic: str
-    at: float
-    name: str
-    value: float
-
-
-@dataclass(frozen=True)
-class LambdaCoefficient(_OfModel):
-    k: int
-    alpha: float
-    value: float
-
-
-@dataclass(frozen=True)
-class MomentInterval(_OfModel):
-    k: int
-    alpha: float
-    value: float
-    lower: float
-    upper: float
-    fitted: float | None
-    confidence: float | None
-    method: str
-    error: float | None = None
-    weight: float | None = None
-    """For SMEE-2: the observed less the fitted moment, and the weight on the least such error."""
-
-
-@dataclass(frozen=True)
-class RiskMeasure(_OfModel):
-    horizon: str
-    measure: str
-    level: float
-    value: float
-    lower: float | None
-    upper: float | None
-    numerical_error: float | None
-    """Relative, of the lattice. None where no lattice was needed."""
-    lower_error: float | None = None
-    upper_error: float | None = None
-    """The Monte Carlo standard error of each limit."""
-    mean_coverage: float | None = None
-    least_coverage: float | None = None
-    """How often such intervals held a known truth: over the scenarios, and in the worst."""
-
-
-@dataclass(frozen=True)
-class CrossCheck(_OfModel):
-    """A figure computed again, by another engine or by an approximation."""
-
-    method: str
-    measure: str
-    level: float
-    value: float | None
-    """None if the method declined, for the reason in `note`."""
-    numerical_error: float | None
-    note: str
-
-
-@dataclass(frozen=True)
-class ResamplingSummary(_OfModel):
-    method: str
-    replicates: int
-    failed: int
-    confidence: float
-
-
-@dataclass(frozen=True)
-class Replicate(_OfModel):
-    replicate: int
-    level: float
-    var: float | None
-    tvar: float | None
-    """None where the replicate's fit failed."""
-
-
-@dataclass(frozen=True)
-class ValidationSplit(_OfModel):
-    method: str
-    fold: int
-    training: int
-    tested: int
-    chosen: str
-    """The model that the training observations alone led to."""
-    numbered_by: str
-
-
-@dataclass(frozen=True)
-class HeldOutRange(_OfModel):
-    """Lines of the source file, or periods counted from 1, that a fold tested on."""
-
-    fold: int
-    first: int
-    last: int
-
-
-@dataclass(frozen=True)
-class ValidationResult(_OfModel):
-    name: str
-    scope: Scope
-    sample: str
-    observations: int
-    statistic: float
-    p_value: float | None
-    verdict: Verdict | None
-    """None for a distance, which measures and does not test."""
-    meaning: str
-    level: float | None = None
-    adjusted_p_value: float | None = None
-
-
-@dataclass(frozen=True)
-class ModelVerdict(_OfModel):
-    verdict: Verdict
-    tests: int
-    adjusted_p_value: float | None
-    """The smallest."""
-    meaning: str
-
-
-@dataclass(frozen=True)
-class Sensitivity(_OfModel):
-    topic: str
-    change: str
-    level: float
-    chosen: str | None
-    value: float | None
-    """VaR after the change. None if no model could then be fitted."""
-    ratio: float | None
-    verdict: Verdict
-    meaning: str
-
-
-@dataclass(frozen=True)
-class DiagramPoint(_OfModel):
-    diagram: str
-    series: str
-    x: float
-    y: float
+from auditapp.firm_rows import Allocation, Dependence, GroupFigure, StandardisedCapital, UnitMember
+from auditapp.result_rows import (
+    CountSummary,
+    CrossCheck,
+    DiagramPoint,
+    HeldOutRange,
+    LambdaCoefficient,
+    ModelFit,
+    ModelParameter,
+    ModelStatistic,
+    ModelVerdict,
+    MomentInterval,
+    OfModel,
+    PeriodSample,
+    Replicate,
+    ResamplingSummary,
+    RiskMeasure,
+    Sensitivity,
+    ValidationResult,
+    ValidationSplit,
+)
 
 
 @dataclass(frozen=True)
@@ -255,6 +52,11 @@ class RunResults:
     model_verdicts: tuple[ModelVerdict, ...] = ()
     sensitivities: tuple[Sensitivity, ...] = ()
     diagram_points: tuple[DiagramPoint, ...] = ()
+    unit_members: tuple[UnitMember, ...] = ()
+    dependences: tuple[Dependence, ...] = ()
+    allocations: tuple[Allocation, ...] = ()
+    group_figures: tuple[GroupFigure, ...] = ()
+    standardised_capital: tuple[StandardisedCapital, ...] = ()
     findings: tuple[Finding, ...] = ()
 
     def __add__(self, other: "RunResults") -> "RunResults":
@@ -262,11 +64,37 @@ class RunResults:
             *(getattr(self, table.name) + getattr(other, table.name) for table in fields(self))
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence["RunResults"]) -> "RunResults":
+        return cls(*(tuple(chain(*(getattr(one, t.name) for one in parts))) for t in fields(cls)))
+
+    def as_unit(self, name: str) -> "RunResults":
+        tables = (getattr(self, table.name) for table in fields(self))
+        return RunResults(*(tuple(replace(row, unit=name) for row in rows) for rows in tables))
+
+    @cached_property
+    def by_unit(self) -> dict[str, "RunResults"]:
+        """The whole first. The methods that follow are for the results of one unit."""
+        split: dict[str, dict[str, list[Any]]] = {
+            fit.unit: defaultdict(list) for fit in self.model_fits
+        }
+        for table in fields(self):
+            for row in getattr(self, table.name):
+                split.setdefault(row.unit, defaultdict(list))[table.name].append(row)
+        return {
+            unit: RunResults(**{n: tuple(r) for n, r in own.items()}) for unit, own in split.items()
+        }
+
+    @property
+    def whole(self) -> "RunResults":
+        """Of the firm, or of a file that is one unit."""
+        return self.by_unit[WHOLE_FILE] if self.unit_members else self
+
     def of_model(self, fit: ModelFit) -> "RunResults":
         """Only the rows that describe one model."""
 
         def own(row: object) -> bool:
-            return isinstance(row, _OfModel) and (row.unit, row.model) == (fit.unit, fit.model)
+            return isinstance(row, OfModel) and (row.unit, row.model) == (fit.unit, fit.model)
 
         return RunResults(
             *(tuple(filter(own, getattr(self, table.name))) for table in fields(self))
@@ -279,7 +107,8 @@ class RunResults:
     @property
     def champion_risk(self) -> list[RiskMeasure]:
         champion = self.champion
-        return [row for row in self.risk_measures if champion and row.model == champion.model]
+        key = champion and (champion.unit, champion.model)
+        return [row for row in self.risk_measures if (row.unit, row.model) == key]
 
     @property
     def headline(self) -> RiskMeasure:

@@ -6,7 +6,8 @@ from typing import Literal
 
 from auditapp.findings import Finding
 from auditapp.records import DatasetVersion
-from auditapp.results import Kind, Outcome, RunResults
+from auditapp.result_rows import Kind, Outcome
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 
 ReviewAction = Literal["submit", "approve", "reject"]

@@ -1,7 +1,7 @@
 """The specification of a run: every choice that affects its results, and nothing else."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 
@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from auditapp.errors import InputError
 from auditapp.model_names import (
+    COPULAS,
     DEFAULT_SEVERITIES,
     FREQUENCIES,
     INTERVALS,
@@ -27,6 +28,20 @@ MOST_MOMENTS = 10
 
 # Past 99.999% the FFT's rounding error is no longer small beside the tail probability.
 Level = Annotated[float, Field(ge=0.5, le=0.99999)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+
+_OF_A_UNIT = (
+    *("champion", "severities", "external_losses", "fewest_losses", "method", "moments", "period"),
+    *(
+        "frequency",
+        "frequency_period",
+        "frequency_basis",
+        "recent_years",
+        "split",
+        "folds",
+        "holdout",
+    ),
+)
 
 
 class Spec(BaseModel):
@@ -97,6 +112,26 @@ class Spec(BaseModel):
     )
     folds: int = Field(default=5, ge=2, le=20, description="from 2 to 20")
     holdout: float = Field(default=0.25, ge=0.1, le=0.5, description="a share from 0.1 to 0.5")
+    fewest_losses: int = Field(default=30, ge=20, description="a whole number from 20 up")
+    copula: str = Field(default="student-t", description=f"one of {', '.join(COPULAS)}")
+    degrees_of_freedom: float = Field(default=4.0, ge=1, le=1000, description="from 1 to 1000")
+    tau: Correlation | None = Field(default=None, description="from -1 to 1")
+    correlation: Correlation | None = Field(default=None, description="from -1 to 1")
+    theta: float | None = Field(default=None, ge=0, description="zero or more")
+    correlations: tuple[tuple[str, str, Correlation], ...] = Field(
+        default=(), description='a list of rows such as ["Retail", "Trading", 0.3]'
+    )
+    scenarios: int | None = Field(
+        default=None, ge=10_000, le=20_000_000, description="from 10000 to 20000000"
+    )
+    units: dict[str, dict[str, Any]] = Field(
+        default={}, description='sections such as [units."Retail"], each with its settings'
+    )
+    business_indicator: float | None = Field(default=None, gt=0, description="above zero")
+    euro: float | None = Field(default=None, gt=0, description="above zero")
+    true_model: tuple[str, str] | None = Field(
+        default=None, description='a frequency and a severity: ["poisson(50)", "lognormal(9, 1)"]'
+    )
     seed: int = Field(default=1, ge=0, lt=2**63, description="a whole number from 0 to 2^63 - 1")
 
     @field_validator("*", mode="before")
@@ -123,6 +158,20 @@ class Spec(BaseModel):
             raise ValueError(name)
         return name.lower()
 
+    @field_validator("copula")
+    @classmethod
+    def _known_copula(cls, name: str) -> str:
+        plain = name.lower().replace("_", "-").replace(" ", "-")
+        if (plain := {"t": "student-t", "comonotonic": "sum"}.get(plain, plain)) not in COPULAS:
+            raise ValueError(name)
+        return plain
+
+    def for_unit(self, *names: str) -> "Spec":
+        """With the sections of these lines and units laid over it, in that order."""
+        settings = {key: value for name in names for key, value in self.units.get(name, {}).items()}
+        whole_firm: dict[str, Any] = {"units": {}, "business_indicator": None, "true_model": None}
+        return self.model_copy(update=whole_firm).changed(settings)
+
     @field_validator("champion")
     @classmethod
     def _known_champion(cls, name: str) -> str:
@@ -142,17 +191,36 @@ class Spec(BaseModel):
         """This specification with `settings` laid over it. A setting of None changes nothing."""
         given = {key: value for key, value in settings.items() if value is not None}
         try:
-            return Spec.model_validate(self.model_dump() | given)
+            spec = Spec.model_validate(self.model_dump() | given)
         except ValidationError as error:
-            key = str(error.errors()[0]["loc"][0])
-        if key in Spec.model_fields:
-            allowed = Spec.model_fields[key].description
-            raise InputError(f"{key} cannot be {given[key]!r}. It must be {allowed}.")
-        if key in ("amount", "date", "unit", "threshold", "from", "to", "basis", "date_basis"):
-            raise InputError(f"{key} is about the file. Put it below the line [data].")
-        near = get_close_matches(key, Spec.model_fields, n=1)
-        hint = f"Did you mean {near[0]!r}?" if near else f"Use: {', '.join(Spec.model_fields)}."
-        raise InputError(f"The specification has no setting {key!r}. {hint}")
+            raise _refusal(str(error.errors()[0]["loc"][0]), given) from None
+        for name, own in spec.units.items() if "units" in given else ():
+            try:
+                if key := next((key for key in own if key not in _OF_A_UNIT), None):
+                    raise InputError(
+                        f"a unit has no setting {key!r}. {suggestion(key, _OF_A_UNIT)}"
+                    )
+                spec.for_unit(name)
+            except InputError as error:
+                raise InputError(f"Under [units.{name!r}], {error}") from None
+        return spec
+
+
+def _refusal(key: str, given: Mapping[str, Any]) -> InputError:
+    if key in Spec.model_fields:
+        allowed = Spec.model_fields[key].description
+        return InputError(f"{key} cannot be {given[key]!r}. It must be {allowed}.")
+    if key in ("amount", "date", "unit", "threshold", "from", "to", "basis", "date_basis"):
+        return InputError(f"{key} is about the file. Put it below the line [data].")
+    return InputError(
+        f"The specification has no setting {key!r}. {suggestion(key, [*Spec.model_fields, 'data'])}"
+    )
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    names = {name.casefold(): name for name in known}
+    near = get_close_matches(wrong.casefold(), names, n=1)
+    return f"Did you mean {names[near[0]]!r}?" if near else f"Use: {', '.join(names.values())}."
 
 
 def parse_toml(content: bytes, source: str) -> dict[str, Any]:

@@ -32,6 +32,10 @@ def percent(level: float) -> str:
     return f"{level * 100:.10g}%"
 
 
+def share(value: float | None, places: int = 0) -> str:
+    return ABSENT if value is None else f"{round(value, places + 2) + 0.0:.{places}%}"
+
+
 def p_value(value: float | None) -> str:
     if value is None:
         return ABSENT

@@ -362,6 +362,54 @@ def upgrade() -> None:
         required("severity", sa.Text),
         required("message", sa.Text),
     )
+    create_results(
+        "unit_members",
+        required("unit", sa.Text),
+        required("member", sa.Text),
+        required("line", sa.Text),
+        required("loss_count", sa.Integer),
+        required("loss_total", sa.Double),
+    )
+    create_results(
+        "dependences",
+        required("unit", sa.Text),
+        required("other", sa.Text),
+        required("tau", sa.Double),
+        required("correlation", sa.Double),
+    )
+    create_results(
+        "allocations",
+        required("unit", sa.Text),
+        required("level", sa.Double),
+        required("tvar_contribution", sa.Double),
+        required("share", sa.Double),
+        required("allocated_var", sa.Double),
+    )
+    create_results(
+        "group_figures",
+        required("unit", sa.Text),
+        sa.Column("line", sa.Text),
+        required("measure", sa.Text),
+        required("level", sa.Double),
+        required("value", sa.Double),
+        sa.Column("lower", sa.Double),
+        sa.Column("upper", sa.Double),
+        required("numerical_error", sa.Double),
+        required("simple_sum", sa.Double),
+        sa.Column("diversification", sa.Double),
+    )
+    create_results(
+        "standardised_capital",
+        required("unit", sa.Text),
+        required("business_indicator", sa.Double),
+        required("indicator_component", sa.Double),
+        required("years", sa.Integer),
+        required("mean_annual_loss", sa.Double),
+        required("loss_component", sa.Double),
+        required("multiplier", sa.Double),
+        required("capital", sa.Double),
+        required("note", sa.Text),
+    )
     create_of_event(
         "reports",
         required("file_name", sa.Text),

@@ -42,9 +42,11 @@ class Ladder(Distribution):
     def _lattice(self, rung: int) -> Lattice:
         if rung not in self._lattices:
             step = self._typical * _SPAN_RATIO**rung / (self.points - 1)
-            masses = self._summation(self.count, discretise(self.part, step, self.points))
-            self._lattices[rung] = Lattice(step, masses, self._zero_probability)
+            self._lattices[rung] = Lattice(step, self._masses(step), self._zero_probability)
         return self._lattices[rung]
+
+    def _masses(self, step: float) -> Array:
+        return self._summation(self.count, discretise(self.part, step, self.points))
 
     def _rungs(self, x: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):

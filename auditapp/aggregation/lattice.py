@@ -1,7 +1,8 @@
 """A sum of losses on evenly spaced points, by FFT."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -27,10 +28,15 @@ def round_to_lattice(loss: Distribution, step: float, points: int) -> Array:
 
 def by_transform(count: CountLaw, masses: Array) -> Array:
     """Masses of the sum of `count` independent copies, on the same points."""
-    size = 2 * masses.size
-    tilt = np.exp(-_TILT * np.arange(masses.size) / size)
-    summed = np.fft.irfft(count.pgf(np.fft.rfft(masses * tilt, size)), size)
-    return summed[: masses.size] / tilt
+    return of_sources([(count, masses)])
+
+
+def of_sources(sources: Sequence[tuple[CountLaw, Array]]) -> Array:
+    """The same for several independent sources together."""
+    points = sources[0][1].size
+    tilt = np.exp(-_TILT * np.arange(points) / (2 * points))
+    transforms = (count.pgf(np.fft.rfft(masses * tilt, 2 * points)) for count, masses in sources)
+    return np.asarray(np.fft.irfft(reduce(np.multiply, transforms), 2 * points)[:points] / tilt)
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,9 +52,11 @@ class LatticeTotal(Total):
 
     def _ladder(self, points: int) -> Ladder:
         if points not in self._ladders:
-            summation = self._engine.summation
-            self._ladders[points] = Ladder(self.frequency, self.severity, points, summation)
+            self._ladders[points] = self._new_ladder(points)
         return self._ladders[points]
+
+    def _new_ladder(self, points: int) -> Ladder:
+        return Ladder(self.frequency, self.severity, points, self._engine.summation)
 
     def _refine(
         self, reading: Callable[[Ladder, Array], Array], at: Array, floor: float = 0.0

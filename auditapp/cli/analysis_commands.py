@@ -12,7 +12,7 @@ from auditapp.cli.output import progress_bar
 from auditapp.cli.reading import Reading, with_reading
 
 if TYPE_CHECKING:
-    from auditapp.results import Kind
+    from auditapp.result_rows import Kind
 
 app = typer.Typer()
 fit = typer.Typer(help="Fit the number of losses, or their size.", no_args_is_help=True)

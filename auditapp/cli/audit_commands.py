@@ -149,6 +149,7 @@ def replay(
         float | None, typer.Option(metavar="SHARE", help="Relative. Default: 1e-6.")
     ] = None,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     db: options.Db = None,
     as_json: options.Json = False,
 ) -> None:
@@ -164,9 +165,11 @@ def replay(
     tolerance = TOLERANCE if tolerance is None else tolerance
     with progress_bar() as progress:
         if pack and run is None:
-            found = replay_pack(pack, tolerance, Workers(progress, jobs))
+            found = replay_pack(pack, tolerance, Workers(progress, jobs, scheduler))
         elif run is not None and not pack:
-            found = replay_run(options.database(db), run, tolerance, Workers(progress, jobs))
+            found = replay_run(
+                options.database(db), run, tolerance, Workers(progress, jobs, scheduler)
+            )
         else:
             raise InputError("Give either a run's number or --pack.")
     if as_json:

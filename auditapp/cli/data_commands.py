@@ -1,5 +1,6 @@
 """Commands that bring losses in, or make them up."""
 
+import os
 import shlex
 from dataclasses import asdict
 from pathlib import Path
@@ -68,6 +69,36 @@ def import_file(
     if facts.form == "losses" and not facts.date_column:
         step = "fit severity"
     say(f"Next: auditapp {step} {shlex.quote(dataset.reference)}{options.db_suffix(database)}")
+
+
+@app.command()
+@with_reading(listed=True)
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls or ods.")],
+    *,
+    output: Annotated[Path, typer.Option(metavar="OUT.toml", help="The file to write.")] = Path(
+        "model.toml"
+    ),
+    reading: Reading,
+    db: options.IgnoredDb = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a commented specification for a file of losses. Nothing is stored.
+
+    Example: auditapp init losses.xlsx --unit "Business line" --threshold 10000
+    """
+    from auditapp.workflows.reading import read_options
+    from auditapp.workflows.starter import write_starter
+
+    index = reading.get("index") and os.path.relpath(reading["index"], output.parent)
+    facts = write_starter(file, read_options(reading), index, output)
+    if as_json:
+        print_json(
+            {"specification": {"path": str(output), "units": [one.unit for one in facts.units]}}
+        )
+        return
+    say(f"Wrote {output}. Read it through, and set the threshold.")
+    say(f"Next: auditapp run {shlex.quote(str(file))} --config {shlex.quote(str(output))}")
 
 
 @app.command()

@@ -106,6 +106,9 @@ Jobs = Annotated[
         "--jobs", envvar="AUDITAPP_JOBS", metavar="N", min=1, help="Processes. Default: one a core."
     ),
 ]
+Scheduler = Annotated[
+    str | None, _text("--scheduler", "ADDRESS", "A Dask cluster to work on: tcp://host:8786.")
+]
 Seed = Annotated[int | None, _text("--seed", "N", "Seed of all randomness. Default: 1.")]
 Report = Annotated[Path | None, _text("--report", "OUT.pdf", "Also write a report, .pdf or .html.")]
 Family = Annotated[str | None, _text("--family", "NAME", "Default: auto, the best BIC.")]

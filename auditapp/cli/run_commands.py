@@ -21,20 +21,21 @@ def demo(
     seed: options.Seed = None,
     replicates: options.Replicates = None,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     db: options.Db = None,
     as_json: options.Json = False,
 ) -> None:
     """Simulate a bank, run it, and write demo-report.pdf."""
     from auditapp.workflows import new_run
-    from auditapp.workflows.demo import simulated_bank
+    from auditapp.workflows.demo import SETTINGS, simulated_bank
     from auditapp.workflows.parallel import Workers
 
     database = prepare(db, report)
-    spec = new_run.load_spec(None, {"seed": seed, "replicates": replicates})
+    spec = new_run.load_spec(None, {"seed": seed, "replicates": replicates, **SETTINGS})
     with progress_bar() as progress:
         source = simulated_bank(spec.seed)
         stored = new_run.run_on_losses(
-            database, "capital", source, spec, None, Workers(progress, jobs)
+            database, "capital", source, spec, None, Workers(progress, jobs, scheduler)
         )
     conclude(database, stored, report, as_json)
 
@@ -53,6 +54,13 @@ def run(
         str | None,
         typer.Option(metavar="MODEL", help="Pin a severity, or reconstruction. Default: auto."),
     ] = None,
+    copula: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="student-t (default), gumbel, clayton, gaussian, independent or sum.",
+        ),
+    ] = None,
     frequency_basis: options.FrequencyBasis = None,
     period: options.PeriodName = None,
     method: options.Method = None,
@@ -66,6 +74,7 @@ def run(
     ] = False,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     fail_on: options.FailOn = None,
     db: options.Db = None,
     as_json: options.Json = False,
@@ -80,7 +89,12 @@ def run(
 
     database = prepare(db, report)
     settings = {"period": period, "moments": moments, "levels": level, "replicates": replicates}
-    models = {"method": method, "champion": champion, "frequency_basis": frequency_basis}
+    models = {
+        "method": method,
+        "champion": champion,
+        "copula": copula,
+        "frequency_basis": frequency_basis,
+    }
     checks = {"interval": interval, "split": split, "seed": seed}
     checks |= {"validation": "none" if no_validation else None}
     spec = new_run.load_spec(config, {**settings, **models, **checks})
@@ -88,7 +102,7 @@ def run(
         progress("Reading")
         source = sources.from_file_or_dataset(database, losses, name, read_options(reading, config))
         stored = new_run.run_on_losses(
-            database, "capital", source, spec, name, Workers(progress, jobs), reason
+            database, "capital", source, spec, name, Workers(progress, jobs, scheduler), reason
         )
     conclude(database, stored, report, as_json, fail_on, source)
 
@@ -105,6 +119,8 @@ def validate(
         float | None, typer.Option(metavar="SHARE", help="Share to hold out. Default: 0.25.")
     ] = None,
     seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     fail_on: options.FailOn = None,
     report: options.Report = None,
     db: options.Db = None,
@@ -125,7 +141,9 @@ def validate(
     split = split if folds is None else "k-fold"
     settings = {"split": split, "folds": folds, "holdout": holdout, "seed": seed}
     with progress_bar() as progress:
-        stored = follow_up(database, "validation", run, settings, Workers(progress), against)
+        stored = follow_up(
+            database, "validation", run, settings, Workers(progress, jobs, scheduler), against
+        )
     conclude(database, stored, report, as_json, fail_on)
 
 
@@ -143,6 +161,7 @@ def resample(
     ] = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     fail_on: options.FailOn = None,
     report: options.Report = None,
     db: options.Db = None,
@@ -159,7 +178,11 @@ def resample(
     settings = {"replicates": replicates, "levels": level, "confidence": confidence, "seed": seed}
     with progress_bar() as progress:
         stored = follow_up(
-            database, "resampling", run, settings | {"interval": interval}, Workers(progress, jobs)
+            database,
+            "resampling",
+            run,
+            settings | {"interval": interval},
+            Workers(progress, jobs, scheduler),
         )
     conclude(database, stored, report, as_json, fail_on)
 

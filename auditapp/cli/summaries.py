@@ -1,7 +1,9 @@
 """Runs and datasets in a few lines, for a person at a terminal."""
 
 from auditapp.cli.dataset_summaries import print_dataset
+from auditapp.cli.firm_summary import print_firm, print_yardsticks
 from auditapp.cli.output import print_table, say, wrapped
+from auditapp.findings import WHOLE_FILE
 from auditapp.results import RunResults
 from auditapp.run_records import StoredRun
 from auditapp.wording import (
@@ -27,6 +29,11 @@ def print_run(run: StoredRun) -> None:
     if header.status != "completed":
         say(wrapped(f"No results. Recorded as {header.status}: {header.error}"))
         return
+    if run.results.unit_members:
+        print_risk(run.results, header.spec.confidence)
+        print_yardsticks(run.results)
+        print_firm(run.results)
+        return
     for sample in run.results.period_samples:
         say(f"Period: {sample.period} ({sample.periods:,} totals), {sample.reason}")
     results = run.results
@@ -36,6 +43,7 @@ def print_run(run: StoredRun) -> None:
             if fit.fitted_to != "totals":
                 say(wrapped(parameters_of(results.of_model(fit)), indent="  "))
     print_risk(results, header.spec.confidence)
+    print_yardsticks(results)
     _print_models(results)
     _print_groups(results)
     _print_study(results)
@@ -59,11 +67,13 @@ def print_review(run: StoredRun, *, in_full: bool = False) -> None:
                 f"{moment(row.recorded_at)}, {row.actor}, {row.action}: {row.comment}", "  ", "    "
             )
         )
+    still_open = run.open_findings
     for number, finding in enumerate(run.results.findings, 1):
-        if number in run.open_findings or run.responses_to(number):
+        unit = f" in {finding.unit}" * (finding.unit != WHOLE_FILE)
+        if number in still_open or run.responses_to(number):
             say(
                 f"  Finding {number}, "
-                f"{finding.code}{': needs a response' * (number in run.open_findings)}"
+                f"{finding.code}{unit}{': needs a response' * (number in still_open)}"
             )
         for answer in run.responses_to(number):
             say(

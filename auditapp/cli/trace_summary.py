@@ -4,8 +4,9 @@ from auditapp.cli.output import print_table, say, wrapped
 from auditapp.cli.summaries import parameters_of, print_review, print_risk
 from auditapp.records import DatasetVersion
 from auditapp.reporting.plain import plain
-from auditapp.results import ModelFit, RunResults
-from auditapp.wording import counted, exact, interval
+from auditapp.result_rows import ModelFit
+from auditapp.results import RunResults
+from auditapp.wording import counted, exact, figure, interval, measure_name
 from auditapp.workflows.audit.trace import Trace
 
 
@@ -22,9 +23,12 @@ def print_trace(trace: Trace) -> None:
             _line(f"reason: {run.reason}")
     _line(f"result digest {header.result_digest}")
     print_risk(results, header.spec.confidence)
-    shown = (results.champion, results.frequency, results.reconstruction)
-    for fit in dict.fromkeys(filter(None, shown)):
-        _print_model(fit, results.of_model(fit))
+    for unit, own in results.by_unit.items():
+        if own.unit_members:
+            top = own.headline
+            say(f"\nUnit {unit}: {measure_name('var', top.level)} {figure(top.value)}")
+        for fit in dict.fromkeys(filter(None, (own.champion, own.frequency, own.reconstruction))):
+            _print_model(fit, own.of_model(fit))
     _print_dataset("Dataset", header.dataset)
     if header.test_dataset:
         _print_dataset("Test dataset", header.test_dataset)

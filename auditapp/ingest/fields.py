@@ -12,6 +12,7 @@ from json.encoder import encode_basestring
 from typing import Any, cast
 
 from auditapp.errors import InputError
+from auditapp.findings import WHOLE_FILE
 from auditapp.ingest import limits
 from auditapp.ingest.cells import CellError, by_distinct, listed, quoted
 from auditapp.ingest.columns import Columns, is_external, is_flag
@@ -250,6 +251,10 @@ class Fields:
             zip(*(_one_spelling(table.columns[at]) for at in self._columns.units), strict=True)
         )
         units = {key: " / ".join(part or NO_LABEL for part in key) for key in dict.fromkeys(labels)}
+        # That name is the whole firm's.
+        units = {
+            key: f"{name} (unit)" if name == WHOLE_FILE else name for key, name in units.items()
+        }
         if len(units) > limits.UNITS:
             raise InputError(
                 f"--unit gives {len(units):,} units, and the limit is {limits.UNITS:,}. "
@@ -257,7 +262,9 @@ class Fields:
             )
         if clash := [name for name, times in Counter(units.values()).items() if times > 1]:
             raise InputError(f"Two units would both be called {listed(clash)}. Change a label.")
-        self.lines_of_units = {name: key[0] or NO_LABEL for key, name in units.items()}
+        self.lines_of_units = {
+            name: (key[0] or NO_LABEL) if key[1:] else name for key, name in units.items()
+        }
         self.postings.units = list(map(units.__getitem__, labels))
         spelt = "labels that differ only in case or spaces are one"
         self.readings.append(

@@ -13,7 +13,8 @@ from auditapp.reporting.canvas import BAND, DATA, MODEL, WIDE
 from auditapp.reporting.check_charts import PANELS, check_sheet
 from auditapp.reporting.diagrams import PAINTERS, Curves
 from auditapp.reporting.study_charts import study_charts
-from auditapp.results import RiskMeasure, RunResults
+from auditapp.result_rows import RiskMeasure
+from auditapp.results import RunResults
 from auditapp.wording import measure_name
 
 

@@ -4,10 +4,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from auditapp.records import DatasetFacts, DatasetVersion
-from auditapp.results import ModelFit, RiskMeasure, RunResults, ValidationSplit
+from auditapp.result_rows import TRUTH, ModelFit, RiskMeasure, ValidationSplit
+from auditapp.results import RunResults
 from auditapp.run_records import RunHeader, Standing, StoredRun
 
 Document = dict[str, Any]
+
+_GROUP_KEYS = "measure level value lower upper numerical_error simple_sum diversification"
 
 
 def _pick(row: object, keys: str) -> Document:
@@ -69,7 +72,7 @@ def run_document(run: StoredRun) -> Document:
     test_keys = "unit model name scope level statistic p_value adjusted_p_value verdict"
     change_keys = "unit model topic change level chosen value ratio verdict meaning"
     resampling_keys = "unit model method replicates failed confidence"
-    frequencies = [fit for fit in results.model_fits if fit.role.startswith("frequency")]
+    models = [_model(fit, results.by_unit[fit.unit]) for fit in results.model_fits]
     return {
         **header_document(header),
         "dataset": dataset_document(header.dataset),
@@ -81,10 +84,19 @@ def run_document(run: StoredRun) -> Document:
             _pick(r, "unit period periods span loss_count") for r in results.count_samples
         ],
         "capital": risk_documents(results.capital),
-        "models": [_model(fit, results) for fit in results.model_fits if fit not in frequencies],
-        "frequencies": [_model(fit, results) for fit in frequencies],
+        "models": [model for model in models if not model["role"].startswith("frequency")],
+        "frequencies": [model for model in models if model["role"].startswith("frequency")],
+        "units": [_unit(name, own) for name, own in results.by_unit.items() if own.unit_members],
+        "lines": [_pick(row, f"line {_GROUP_KEYS}") for row in results.group_figures if row.line],
+        "firm": [_pick(row, _GROUP_KEYS) for row in results.group_figures if row.line is None],
+        "allocation": list(map(vars, results.allocations)),
+        "dependence": list(map(vars, results.dependences)),
+        "standardised": next(map(vars, results.standardised_capital), None),
+        "true_capital": [
+            _pick(r, "measure level value") for r in results.cross_checks if r.method == TRUTH
+        ],
         "resampling": [_pick(row, resampling_keys) for row in results.resamplings],
-        "splits": [_split(row, results) for row in results.validation_splits],
+        "splits": [_split(row, results.by_unit[row.unit]) for row in results.validation_splits],
         "tests": [
             _pick(row, f"{test_keys} sample observations meaning")
             for row in results.validation_results
@@ -125,6 +137,16 @@ def risk_documents(rows: Iterable[RiskMeasure]) -> list[Document]:
     figure = "measure level value lower upper horizon numerical_error"
     limits = "lower_error upper_error mean_coverage least_coverage"
     return [_pick(row, f"{figure} {limits}") for row in rows]
+
+
+def _unit(name: str, own: RunResults) -> Document:
+    return {
+        "unit": name,
+        "line": own.unit_members[0].line,
+        "members": [_pick(row, "member loss_count loss_total") for row in own.unit_members],
+        "champion": own.headline.model,
+        "capital": risk_documents(own.capital),
+    }
 
 
 def _split(split: ValidationSplit, results: RunResults) -> Document:

@@ -72,7 +72,7 @@ def resample(
             figures_by("jackknife", weights.size, None), weights, figures
         )
     return Resampling(
-        checked, confidence, _in_order(figures, checked), method, estimates, accelerations
+        checked, confidence, in_order(figures, checked), method, estimates, accelerations
     )
 
 
@@ -138,7 +138,7 @@ def _accelerations(left_out: Array, weights: Array, figures: Array) -> Array:
     return np.where(np.isfinite(found), found, 0.0)
 
 
-def _in_order(figures: Array, levels: Array) -> Array:
+def in_order(figures: Array, levels: Array) -> Array:
     """Rescaling, or reading two levels from two lattices, can leave figures slightly crossed."""
     order = np.argsort(levels)
     rising = np.maximum.accumulate(np.maximum.accumulate(figures[:, :, order], axis=2), axis=1)

@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from types import NoneType
 from typing import Any
 
 from auditapp.store.column_types import utc_text
@@ -62,8 +63,15 @@ def of_text(text: str) -> str:
 def of_rows(rows: Sequence[Mapping[str, object]]) -> TableDigest:
     digest = TableDigest(list(rows[0]) if rows else [])
     if rows:
-        digest.add([[cell(value) for value in row.values()] for row in rows])
+        digest.add_columns({name: cells([row[name] for row in rows]) for name in rows[0]})
     return digest
+
+
+def cells(values: Sequence[Any]) -> Sequence[Any]:
+    kinds = set(map(type, values))
+    if kinds <= {str, int, NoneType} or (kinds <= {float, NoneType} and 0.0 not in values):
+        return values
+    return list(map(cell, values))
 
 
 def manifest(tables: Iterable[tuple[str, TableDigest]]) -> str:

@@ -11,7 +11,8 @@ from sqlalchemy import ColumnElement, Connection, Table, and_, or_, select
 from auditapp import __version__
 from auditapp.errors import AlteredRecordError, InputError
 from auditapp.records import AuditEvent
-from auditapp.results import Outcome, RunResults
+from auditapp.result_rows import Outcome
+from auditapp.results import RunResults
 from auditapp.run_records import RunHeader, RunRequest, Standing, StoredRun
 from auditapp.spec import Spec
 from auditapp.store import datasets as dataset_store
@@ -157,13 +158,15 @@ def load(connection: Connection, run_id: int, *, checked: bool = True) -> Stored
     """The whole run. Results that no longer match their digest are refused, not shown."""
     header = header_of(connection, run_id)
 
-    def rows_of(table: Table) -> Any:
-        query = select(table).filter_by(run_id=run_id).order_by(table.c.position)
-        return connection.execute(query).mappings()
+    def rows_of(table: Table, columns: list[str]) -> Any:
+        query = select(*table.c[tuple(columns)]).filter_by(run_id=run_id)
+        return connection.execute(query.order_by(table.c.position))
 
-    results = RunResults(
-        *(tuple(from_row(kind, row) for row in rows_of(table)) for table, kind in _RESULT_TABLES)
-    )
+    def results_in(table: Table, kind: type[Any]) -> tuple[Any, ...]:
+        names = [field.name for field in fields(kind)]
+        return tuple(kind(**dict(zip(names, row, strict=True))) for row in rows_of(table, names))
+
+    results = RunResults(*(results_in(table, kind) for table, kind in _RESULT_TABLES))
     outcome = ledger.events(
         connection, audit_events.c.run_id == run_id, audit_events.c.action == f"run.{header.status}"
     )
@@ -173,7 +176,7 @@ def load(connection: Connection, run_id: int, *, checked: bool = True) -> Stored
             f"The stored rows of run {run_id} do not match its digest or its audit event: they "
             "were changed after the run. See: auditapp audit verify"
         )
-    libraries = {row["library"]: row["version"] for row in rows_of(run_libraries)}
+    libraries = dict(rows_of(run_libraries, ["library", "version"]).all())
     standing = reviews.standings(connection, runs.c.id == run_id)[run_id]
     event = outcome[0].sequence, outcome[0].hash
     return StoredRun(

@@ -308,6 +308,37 @@ diagram_points = _model_results(
     "diagram_points", *_required(Text, "diagram", "series"), *_required(Figure, "x", "y")
 )
 
+unit_members = _results(
+    "unit_members",
+    *_required(Text, "member", "line"),
+    *_required(Integer, "loss_count"),
+    *_required(Figure, "loss_total"),
+)
+
+dependences = _results(
+    "dependences", *_required(Text, "other"), *_required(Figure, "tau", "correlation")
+)
+
+allocations = _results(
+    "allocations", *_required(Figure, "level", "tvar_contribution", "share", "allocated_var")
+)
+
+group_figures = _results(
+    "group_figures",
+    *_optional(Text, "line"),
+    *_required(Text, "measure"),
+    *_required(Figure, "level", "value", "numerical_error", "simple_sum"),
+    *_optional(Figure, "lower", "upper", "diversification"),
+)
+
+standardised_capital = _results(
+    "standardised_capital",
+    *_required(Figure, "business_indicator", "indicator_component", "mean_annual_loss"),
+    *_required(Figure, "loss_component", "multiplier", "capital"),
+    *_required(Integer, "years"),
+    *_required(Text, "note"),
+)
+
 findings = _results("findings", *_required(Text, "code", "severity", "message"))
 
 reports = _of_event(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auditapp.arrays import Array
-from auditapp.results import Verdict
+from auditapp.result_rows import Verdict
 
 SIGNIFICANCE = 0.05
 SUSPICION = 0.2

@@ -16,7 +16,8 @@ from auditapp.arrays import Array
 from auditapp.distributions.continuous import Continuous
 from auditapp.distributions.counts import CountLaw
 from auditapp.findings import Finding
-from auditapp.results import CrossCheck, RunResults
+from auditapp.result_rows import CrossCheck
+from auditapp.results import RunResults
 from auditapp.spec import MEASURES
 from auditapp.wording import counted, figure, measure_name
 
@@ -28,12 +29,14 @@ _ROUNDING = 1e-4
 
 
 def cross_checks(
-    model: str, count: CountLaw, loss: Continuous, levels: Array, seed: int
+    model: str, count: CountLaw, loss: Continuous, levels: Array, seed: int, *, brief: bool = False
 ) -> list[CrossCheck]:
     """Panjer's recursion shares the FFT's discretisation; simulation shares nothing with it."""
     panjer = LatticeTotal(count, loss, PANJER, _PANJER_TOLERANCE).figures_and_errors(levels)
     rows = [*_rows(model, "panjer", levels, *panjer)]
-    years = years_within(count, _SIMULATED_LOSSES, least=FEWEST_YEARS, most=10**6)
+    years = years_within(
+        count, _SIMULATED_LOSSES / (10 if brief else 1), least=FEWEST_YEARS, most=10**6
+    )
     seen = years * (1 - levels) >= 2 * FEWEST_BEYOND
     note = f"{counted(years, 'year')} simulated"
     if seen.any():

@@ -88,8 +88,14 @@ def maybe_totals(data: LossData) -> Iterator[Finding]:
 
 
 def history_findings(history: History) -> Iterator[Finding]:
-    period = history.period
     yield from _uneven_thresholds(history.data.facts)
+    yield from partial_periods(history)
+    if history.data.facts.date_resolution != "none":
+        yield from _gaps(history)
+
+
+def partial_periods(history: History) -> Iterator[Finding]:
+    period = history.period
     for row in history.partial:
         yield Finding(
             "partial-period",
@@ -98,8 +104,6 @@ def history_findings(history: History) -> Iterator[Finding]:
             f"counts, with {_losses(row.count or 0)}, total {exact(row.total)}. If that "
             f"{period} is complete, say so with --from and --to.",
         )
-    if history.data.facts.date_resolution != "none":
-        yield from _gaps(history)
 
 
 def few_periods(history: History) -> Iterator[Finding]:

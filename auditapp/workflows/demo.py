@@ -1,15 +1,58 @@
-"""A capital run on a simulated bank."""
+"""A simulated bank whose true capital is known.
 
+Each month has one level of activity, drawn from a gamma law, that scales every unit's rate of
+losses. The units are therefore dependent, and the bank's annual count is negative binomial.
+"""
+
+from datetime import timedelta
+from decimal import Decimal
+
+import numpy as np
+
+from auditapp.distributions.notation import parse_severity
+from auditapp.ingest.fields import ORIGIN_COLUMN, SIMULATED
 from auditapp.ingest.losses import read_losses
+from auditapp.periods import Period
 from auditapp.read_options import ReadOptions
-from auditapp.workflows.simulate import Simulation, simulated_file
 from auditapp.workflows.sources import Source
 
 _NAME = "simulated-bank"
+_FIRST_YEAR, _YEARS, _THRESHOLD = 2011, 15, 10_000
+_ACTIVITY_SHAPE = 6
+# Losses a year, recorded or not, and the size of each.
+_UNITS = {
+    ("Retail", "External fraud"): (110, "lognormal(9.6, 1.1)"),
+    ("Retail", "Processing errors"): (60, "lognormal(9.8, 1.3)"),
+    ("Trading", "Processing errors"): (26, "lognormal(10.6, 1.4)"),
+    ("Trading", "System failures"): (3, "lognormal(10.5, 1.2)"),
+    ("Trading", "Damage to assets"): (1, "lognormal(10.5, 1.2)"),
+}
+_LOSSES_A_YEAR = sum(rate for rate, _ in _UNITS.values())
+
+SETTINGS = {
+    "business_indicator": 4e8,
+    "true_model": (
+        f"negbin({12 * _ACTIVITY_SHAPE}, {_LOSSES_A_YEAR / (12 * _ACTIVITY_SHAPE):.12g})",
+        " + ".join(f"{rate / _LOSSES_A_YEAR:g}*{size}" for rate, size in _UNITS.values()),
+    ),
+}
 
 
 def simulated_bank(seed: int) -> Source:
-    """Fifteen years of about 120 losses a year, with a median loss near 22,000."""
-    model = Simulation("poisson(120)", "lognormal(10, 1.2)", years=15, last_year=2025, seed=seed)
-    content, _ = simulated_file(model)
-    return Source(_NAME, content, read_losses(content, f"{_NAME}.csv", ReadOptions()))
+    rng, rows = np.random.default_rng(seed), []
+    sizes = {unit: parse_severity(size) for unit, (_, size) in _UNITS.items()}
+    for month in range(12 * _FIRST_YEAR, 12 * (_FIRST_YEAR + _YEARS)):
+        activity = rng.gamma(_ACTIVITY_SHAPE, 1 / _ACTIVITY_SHAPE)
+        first, days = Period.MONTH.first_day(month), Period.MONTH.last_day(month).day
+        for unit, (rate, _) in _UNITS.items():
+            for amount in sizes[unit].sample(rng.poisson(activity * rate / 12), rng).round(2):
+                day = first + timedelta(int(rng.integers(days)))
+                if amount >= _THRESHOLD:
+                    rows.append(f"{day},{','.join(unit)},{amount:.2f},EUR,{SIMULATED}\n")
+    content = "".join(
+        [f"date,business_line,event_type,amount,currency,{ORIGIN_COLUMN}\n", *sorted(rows)]
+    ).encode()
+    options = ReadOptions(
+        unit_columns=("business_line", "event_type"), threshold=Decimal(_THRESHOLD)
+    )
+    return Source(_NAME, content, read_losses(content, f"{_NAME}.csv", options))

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from auditapp.findings import Finding
-from auditapp.results import ModelFit, RunResults
+from auditapp.result_rows import ModelFit
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.wording import counted, figure, measure_name, percent
 

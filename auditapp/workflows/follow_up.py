@@ -11,7 +11,8 @@ from auditapp.errors import InputError
 from auditapp.findings import Finding
 from auditapp.read_options import ReadOptions
 from auditapp.records import LossData
-from auditapp.results import Kind, RunResults
+from auditapp.result_rows import Kind
+from auditapp.results import RunResults
 from auditapp.run_records import RunRequest, StoredRun
 from auditapp.store import datasets, runs
 from auditapp.store.database import Database
@@ -45,6 +46,7 @@ def follow_up(
         origin = runs.ancestry(connection, header)[-1]
     analysis = prepare(origin.kind, data, spec)
     analysis.require(kind)
+    workers.check()
     test_dataset = None
     if against is not None:
         # A file is read as the parent's was, so that the two hold the same kind of loss.

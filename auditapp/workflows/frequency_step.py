@@ -14,7 +14,8 @@ from auditapp.fitting.frequency.fit import FrequencyFit, fit_frequency
 from auditapp.fitting.frequency.trend import Trend
 from auditapp.periods import Period
 from auditapp.records import LossData, PeriodCount, shortest_period
-from auditapp.results import CountSummary, Role, RunResults, ValidationResult
+from auditapp.result_rows import CountSummary, Role, ValidationResult
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.validation.checks import Check
 from auditapp.validation.diagrams import Series

@@ -16,7 +16,7 @@ from auditapp.records import (
     exact_sum,
     shortest_period,
 )
-from auditapp.results import PeriodSample
+from auditapp.result_rows import PeriodSample
 from auditapp.spec import Spec
 from auditapp.wording import counted
 

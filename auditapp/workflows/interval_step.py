@@ -7,9 +7,13 @@ from dataclasses import dataclass, replace
 from importlib.resources import files
 from statistics import fmean
 
+import numpy as np
+
+from auditapp.arrays import Array
 from auditapp.distributions.base import Distribution
 from auditapp.findings import Finding
-from auditapp.results import Replicate, ResamplingSummary, RiskMeasure, RunResults
+from auditapp.result_rows import Replicate, ResamplingSummary, RiskMeasure
+from auditapp.results import RunResults
 from auditapp.risk.intervals import Resampling
 from auditapp.risk.resampling import resample
 from auditapp.spec import Spec
@@ -45,9 +49,14 @@ def with_intervals(results: RunResults, intervals: RunResults) -> RunResults:
 def intervals_of(
     figures: Sequence[RiskMeasure], target: Resampled, spec: Spec, progress: Progress
 ) -> RunResults:
-    resampling = resample(
+    resampling = resampled(target, np.array(spec.levels), spec, progress)
+    return interval_rows(figures, target.model, target.method, resampling, spec, target.measured_as)
+
+
+def resampled(target: Resampled, levels: Array, spec: Spec, progress: Progress) -> Resampling:
+    return resample(
         target.law,
-        spec.levels,
+        levels,
         spec.replicates,
         task_seed(spec.seed, f"bootstrap {target.model}"),
         method=spec.interval,
@@ -56,10 +65,19 @@ def intervals_of(
         progress=lambda done: progress(f"Resampling {target.model}", done, spec.replicates),
     )
 
+
+def interval_rows(
+    figures: Sequence[RiskMeasure],
+    model: str,
+    method: str,
+    resampling: Resampling,
+    spec: Spec,
+    measured_as: str | None = None,
+) -> RunResults:
     def bounded(row: RiskMeasure) -> RiskMeasure:
         lower, upper = resampling.interval(row.measure, row.level)
         lower_error, upper_error = resampling.monte_carlo_errors(row.measure, row.level)
-        held = measured_coverage(target.measured_as, row, spec)
+        held = measured_coverage(measured_as, row, spec)
         return replace(
             row,
             lower=lower,
@@ -71,17 +89,17 @@ def intervals_of(
         )
 
     summary = ResamplingSummary(
-        target.model,
-        _PLAIN_METHODS.get(spec.interval, target.method),
+        model,
+        _PLAIN_METHODS.get(spec.interval, method),
         resampling.replicates,
         resampling.failed,
         spec.confidence,
     )
-    own = [row for row in figures if row.model == target.model and resampling.usable]
+    own = [row for row in figures if row.model == model and resampling.usable]
     return RunResults(
         risk_measures=tuple(map(bounded, own)),
         resamplings=(summary,),
-        replicates=tuple(_replicate_rows(target.model, resampling)),
+        replicates=tuple(_replicate_rows(model, resampling)),
         findings=(*resampling.findings, *_one_model(spec)),
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from auditapp.results import Kind
+from auditapp.result_rows import Kind
 from auditapp.run_records import RunRequest, StoredRun
 from auditapp.spec import Spec, parse_spec
 from auditapp.store.database import Database
@@ -35,6 +35,7 @@ def run_on_losses(
     reason = None if reason is None else checked_text(reason, "--reason")
     analysis = prepare(kind, source.data, spec)
     analysis.require(kind)
+    workers.check()
 
     workers.progress("Importing")
     dataset, _ = source.store(database, reason)

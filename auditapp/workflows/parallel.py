@@ -12,6 +12,7 @@ from typing import TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
+from auditapp.workflows.cluster import check_cluster, run_on_cluster
 from auditapp.workflows.progress import Progress, silent
 
 Result = TypeVar("Result")
@@ -22,14 +23,31 @@ class Workers:
     progress: Progress = silent
     jobs: int | None = 1
     """None for every core."""
+    scheduler: str | None = None
+    """The address of a Dask cluster, which then takes the place of this machine's cores."""
 
-    def run(self, tasks: Sequence[Callable[[Progress], Result]]) -> list[Result]:
+    def check(self) -> None:
+        if self.scheduler is not None:
+            check_cluster(self.scheduler)
+
+    def run(
+        self, tasks: Sequence[Callable[[Progress], Result]], stage: str = "Working"
+    ) -> list[Result]:
         """Tasks start in the order given, so the longest should come first."""
         jobs = min(self.jobs or joblib.cpu_count(), len(tasks))
-        if jobs <= 1:
+        if self.scheduler is None and jobs <= 1:
             return [task(self.progress) for task in tasks]
-        stage, results = f"Working on {jobs} cores", []
+        results = []
         self.progress(stage, 0, len(tasks))
+        for result in (
+            run_on_cluster(self.scheduler, tasks) if self.scheduler else self._on_cores(tasks, jobs)
+        ):
+            results.append(result)
+            self.progress(stage, len(results), len(tasks))
+        return results
+
+    @staticmethod
+    def _on_cores(tasks: Sequence[Callable[[Progress], Result]], jobs: int) -> Iterator[Result]:
         pool = joblib.Parallel(
             jobs,
             return_as="generator",
@@ -40,10 +58,7 @@ class Workers:
         )
         with _ctrl_c_ignored():
             pending = pool(joblib.delayed(_on_one_thread)(task) for task in tasks)
-        for result in pending:
-            results.append(result)
-            self.progress(stage, len(results), len(tasks))
-        return results
+        yield from pending
 
 
 IN_TURN = Workers()

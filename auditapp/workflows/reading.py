@@ -1,7 +1,6 @@
 """Turns what a user typed, in options or under [data] in a specification, into ReadOptions."""
 
 from collections.abc import Callable, Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,7 +11,7 @@ from auditapp.ingest.names import plain_name
 from auditapp.ingest.numbers import parse_amount
 from auditapp.ingest.price_index import read_index
 from auditapp.read_options import FIELDS, DateBasis, DateOrder, DecimalMark, Form, ReadOptions
-from auditapp.spec import parse_toml
+from auditapp.spec import Spec, parse_toml, suggestion
 from auditapp.wording import printable
 from auditapp.workflows.files import read_file
 
@@ -122,7 +121,10 @@ def _section(config: Path) -> dict[str, Any]:
     if not isinstance(section, dict):
         raise InputError(f"{config}: data is a section. Begin it with the line [data].")
     for key in section.keys() - SETTINGS.keys():
-        near = get_close_matches(key, SETTINGS, n=1)
-        hint = f"Did you mean {near[0]!r}?" if near else f"Use: {', '.join(SETTINGS)}."
+        hint = (
+            "Put it above the line [data]."
+            if key in Spec.model_fields
+            else suggestion(key, SETTINGS)
+        )
         raise InputError(f"{config}: [data] has no setting {key!r}. {hint}")
     return section

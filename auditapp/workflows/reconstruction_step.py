@@ -8,7 +8,8 @@ from auditapp.aggregation.refinement import LatticeTotal, exactly
 from auditapp.arrays import Array
 from auditapp.fitting.reconstruction import Reconstruction, reconstruct
 from auditapp.maxent.moments import RELAXED_METHODS
-from auditapp.results import Role, RunResults
+from auditapp.result_rows import Role
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.validation import diagrams
 from auditapp.workflows.history import History

@@ -1,26 +1,20 @@
 """Runs a computation so that the database ends with all of its results or with none."""
 
-import platform
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 
 from threadpoolctl import threadpool_limits
 
 from auditapp.errors import AuditAppError, DatabaseError, RunFailedError, RunInterruptedError
-from auditapp.results import Outcome, RunResults
+from auditapp.result_rows import Outcome
+from auditapp.results import RunResults
 from auditapp.run_records import RunRequest, StoredRun
 from auditapp.store import runs
 from auditapp.store.database import Database
 from auditapp.wording import printable
-
-_LIBRARIES = ("numpy", "scipy", "scikit-learn", "sqlalchemy", "alembic", "pydantic")
-
-
-def library_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+from auditapp.workflows.versions import library_versions
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from auditapp.fitting.frequency.fit import FrequencyFit
 from auditapp.fitting.moment_fit import MomentFit
 from auditapp.fitting.reconstruction import Reconstruction
 from auditapp.fitting.severity.fit import SeverityFit
-from auditapp.results import (
+from auditapp.result_rows import (
     DiagramPoint,
     LambdaCoefficient,
     ModelFit,
@@ -22,10 +22,10 @@ from auditapp.results import (
     Observations,
     RiskMeasure,
     Role,
-    RunResults,
     Scope,
     ValidationResult,
 )
+from auditapp.results import RunResults
 from auditapp.spec import MEASURES
 from auditapp.validation.checks import Check
 from auditapp.validation.diagrams import Series

@@ -26,7 +26,8 @@ from auditapp.fitting.severity.entropy import EntropyForm
 from auditapp.fitting.severity.fit import SeverityFit
 from auditapp.fitting.severity.sample import LossSample
 from auditapp.records import LossData
-from auditapp.results import LambdaCoefficient, ModelStatistic, Role, RunResults
+from auditapp.result_rows import LambdaCoefficient, ModelStatistic, Role
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.validation import diagrams
 from auditapp.wording import counted, figure

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from auditapp.workflows import recording
+from auditapp.workflows import versions
 from tests.support import loss_csv
 
 SEVERITY = ("fit", "severity", "bank.csv", "--family", "lognormal")
@@ -15,8 +15,8 @@ SEVERITY = ("fit", "severity", "bank.csv", "--family", "lognormal")
 
 def test_a_replay_reproduces_and_names_what_does_not(cli, tamper, losses, monkeypatch):
     with monkeypatch.context() as patch:
-        real = recording.version
-        patch.setattr(recording, "version", lambda name: "0.1" if name == "numpy" else real(name))
+        real = versions.version
+        patch.setattr(versions, "version", lambda name: "0.1" if name == "numpy" else real(name))
         cli.ok("fit", "frequency", losses)
     found = cli.json("audit", "replay", 1)
     assert (found["identical"], list(found["versions"]), found["figures"] > 50) == (

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from auditapp.read_options import ReadOptions
-from auditapp.results import ModelFit, RiskMeasure, RunResults
+from auditapp.result_rows import ModelFit, RiskMeasure
+from auditapp.results import RunResults
 from auditapp.run_records import RunRequest
 from auditapp.spec import Spec
 from auditapp.store import datasets

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 from statsmodels.stats.diagnostic import lilliefors
 
-from auditapp.results import ModelFit, RunResults
+from auditapp.result_rows import ModelFit
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.validation.checks import Check
 from auditapp.workflows.analyses import prepare

@@ -8,7 +8,8 @@ from functools import partial, reduce
 from auditapp.errors import InputError
 from auditapp.findings import Finding, gravest_first
 from auditapp.records import LossData
-from auditapp.results import Kind, RunResults
+from auditapp.result_rows import Kind
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.workflows.data_findings import dataset_findings
 from auditapp.workflows.figure_findings import champion_findings
@@ -17,7 +18,7 @@ from auditapp.workflows.parallel import Workers
 from auditapp.workflows.progress import Progress
 from auditapp.workflows.validation.verdicts import with_verdicts
 
-_NOT_VALIDATED = Finding(
+NOT_VALIDATED = Finding(
     "unvalidated",
     "high",
     "Validation was turned off, so nothing has tested this model. Before the figures are used, "
@@ -71,7 +72,7 @@ class Analysis(ABC):
         results = self.fit()
         skipped = kind == "capital" and self.spec.validation == "none"
         validating = kind in ("capital", "validation") and not skipped
-        results += RunResults(findings=(_NOT_VALIDATED,) if skipped else ())
+        results += RunResults(findings=(NOT_VALIDATED,) if skipped else ())
         checks = [
             _staged("Validating", self.tests),
             _staged("Testing sensitivity", self.sensitivity),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from auditapp.aggregation.independent import Source
 from auditapp.aggregation.refinement import LatticeTotal
 from auditapp.arrays import Counts
 from auditapp.distributions.counts import CountLaw
@@ -30,13 +31,16 @@ from auditapp.workflows.validation import out_of_sample
 from auditapp.workflows.validation.goodness import in_sample
 from auditapp.workflows.validation.in_time import compound_backtest
 from auditapp.workflows.validation.sensitivity import frequency_without, loss_cases, sensitivity
+from auditapp.workflows.yardsticks import yardsticks
 
 # Without a reconstruction, frequency times severity needs at least this much.
 _FEWEST_YEARS_ALONE, _FEWEST_LOSSES_ALONE = 3, 20
 
 
 class CapitalAnalysis(Analysis):
-    def __init__(self, data: LossData, spec: Spec) -> None:
+    def __init__(self, data: LossData, spec: Spec, *, one_of_many: bool = False) -> None:
+        """In `one_of_many` units only the champion is tested and resampled."""
+        self._one_of_many = one_of_many
         if spec.severity_threshold is not None:
             raise InputError(
                 "severity_threshold is for fit severity alone, since a capital run must count the "
@@ -51,18 +55,34 @@ class CapitalAnalysis(Analysis):
             losses = sum(loss.amount > 0 for loss in data.used)
             enough = self._history.years >= _FEWEST_YEARS_ALONE and losses >= _FEWEST_LOSSES_ALONE
             # Someone who chose the period or the moments asked for a reconstruction.
-            asked = spec.period != "auto" or spec.moments != "auto"
+            asked = not one_of_many and (spec.period != "auto" or spec.moments != "auto")
             if asked or spec.champion == "reconstruction" or not enough:
                 raise
             message = f"No reconstruction challenges the champion. {error}"
-            self._no_reconstruction = Finding("few-periods", "medium", message)
+            self._no_reconstruction = Finding(
+                "few-periods", "low" if one_of_many else "medium", message
+            )
         self._counts = FrequencyAnalysis(data, self._totals.spec if self._totals else spec)
         self._losses = SeverityAnalysis(data, self._counts.spec, as_counted=True)
         super().__init__(data, self._counts.spec)
         self._periods = self._counts.counts.period.per_year
         self._totals_lead = spec.champion == "reconstruction"
 
+    @property
+    def year(self) -> Source:
+        if self._totals and self._totals_lead:
+            return self._totals.year
+        return self._counts.model.law.over(self._periods), self._losses.severities.chosen.law
+
+    @property
+    def _totals_checked(self) -> ReconstructionAnalysis | None:
+        return self._totals if self._totals_lead or not self._one_of_many else None
+
     def fit(self) -> RunResults:
+        results = self._models()
+        return results + yardsticks(self.data, self.spec, results)
+
+    def _models(self) -> RunResults:
         compounded = self._compounded()
         if self._totals and self._totals_lead:
             reason = "; the specification pins the reconstruction"
@@ -85,7 +105,9 @@ class CapitalAnalysis(Analysis):
                 results += risk_rows(fit.name, "year", levels, *figures)
         chosen, seed = severities.chosen, task_seed(self.spec.seed, "cross-check")
         results += RunResults(
-            cross_checks=tuple(cross_checks(chosen.name, year, chosen, levels, seed))
+            cross_checks=tuple(
+                cross_checks(chosen.name, year, chosen, levels, seed, brief=self._one_of_many)
+            )
         )
         results += RunResults(findings=tuple(disagreements(results)))
         return results + describe_frequency(
@@ -113,7 +135,7 @@ class CapitalAnalysis(Analysis):
         of_losses = in_sample(observed, spec) + out_of_sample(observed, spec)
         of_losses += compound_backtest(observed, self._losses.losses, self._history, spec)
         of_losses += self._counts.tests()
-        of_totals = self._totals.tests() if self._totals else RunResults()
+        of_totals = self._totals_checked.tests() if self._totals_checked else RunResults()
         if self._totals_lead:
             return of_totals + as_challengers(of_losses, "Severity")
         return of_losses + as_challengers(of_totals, "Reconstruction")
@@ -121,7 +143,8 @@ class CapitalAnalysis(Analysis):
     def sensitivity(self) -> RunResults:
         if self._totals and self._totals_lead:
             return self._totals.sensitivity()
-        of_totals = self._totals.sensitivity(to_data=False) if self._totals else RunResults()
+        totals = self._totals_checked
+        of_totals = totals.sensitivity(to_data=False) if totals else RunResults()
         return self._sensitivity_to_losses() + as_challengers(of_totals, "Reconstruction")
 
     def _sensitivity_to_losses(self) -> RunResults:
@@ -147,4 +170,5 @@ class CapitalAnalysis(Analysis):
         total = compound(self._counts.model, severity)
         measured = "losses" if as_measured else None
         of_losses = [Resampled(severity.name, total, self._periods, method, measured)]
-        return of_losses + (self._totals.to_resample() if self._totals else [])
+        of_totals = self._totals_checked.to_resample() if self._totals_checked else []
+        return (of_totals or of_losses) if self._one_of_many else of_losses + of_totals

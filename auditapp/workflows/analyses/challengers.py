@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from auditapp.findings import Finding
-from auditapp.results import ModelFit, RunResults
+from auditapp.result_rows import ModelFit
+from auditapp.results import RunResults
 
 # Findings about the data or an assumption that all models share, whichever step raised them.
 _SHARED = ("frequency-trend", "zero-losses")

@@ -16,7 +16,8 @@ from auditapp.fitting.frequency.fit import fit_frequency
 from auditapp.fitting.moment_fit import MomentFit
 from auditapp.maxent.fit import MaxEntFit
 from auditapp.records import LossData, shortest_period
-from auditapp.results import Role, RunResults
+from auditapp.result_rows import Role
+from auditapp.results import RunResults
 from auditapp.risk.refits import refits_of
 from auditapp.risk.schemes import Scheme
 from auditapp.spec import Spec

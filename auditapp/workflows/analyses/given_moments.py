@@ -6,7 +6,8 @@ from auditapp.errors import InputError
 from auditapp.findings import Finding
 from auditapp.fitting.moment_fit import from_moments
 from auditapp.records import LossData
-from auditapp.results import Kind, ModelFit, RunResults
+from auditapp.result_rows import Kind, ModelFit
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.validation import diagrams
 from auditapp.workflows.analyses.base import Analysis

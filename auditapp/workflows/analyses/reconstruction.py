@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from auditapp.aggregation.independent import Source
 from auditapp.aggregation.refinement import LatticeTotal, exactly
 from auditapp.arrays import Array
 from auditapp.distributions.base import Distribution
@@ -40,6 +41,10 @@ class ReconstructionAnalysis(Analysis):
     @cached_property
     def model(self) -> Reconstruction:
         return fit_totals(self.history.totals, self.spec)
+
+    @property
+    def year(self) -> Source:
+        return exactly(self._periods), self.model
 
     def describe(self) -> RunResults:
         """What concerns this model, whether or not it is the champion."""

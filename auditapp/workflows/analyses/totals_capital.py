@@ -15,6 +15,7 @@ from auditapp.workflows.analyses.disentangling import DisentanglingAnalysis
 from auditapp.workflows.analyses.frequency import FrequencyAnalysis
 from auditapp.workflows.analyses.reconstruction import ReconstructionAnalysis
 from auditapp.workflows.frequency_step import describe_frequency
+from auditapp.workflows.yardsticks import yardsticks
 
 
 class TotalsCapitalAnalysis(ReconstructionAnalysis):
@@ -30,6 +31,7 @@ class TotalsCapitalAnalysis(ReconstructionAnalysis):
 
     def fit(self) -> RunResults:
         results = super().fit()
+        results += yardsticks(self.data, self.spec, results)
         if self.history.period is Period.UNDATED:
             message = (
                 "The totals have no dates, and each is taken for a year. If they are months or "

@@ -23,7 +23,8 @@ from auditapp.read_options import ReadOptions
 from auditapp.records import LossData
 from auditapp.reporting.plain import csv_text
 from auditapp.reporting.tables import RESULTS, result_tables
-from auditapp.results import Kind, RunResults
+from auditapp.result_rows import Kind
+from auditapp.results import RunResults
 from auditapp.spec import Spec, parse_spec, parse_toml
 from auditapp.store.digests import listed_in, of_rows
 from auditapp.store.ledger import hash_of

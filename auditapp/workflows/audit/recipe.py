@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from auditapp.records import LossData
-from auditapp.results import Kind, RunResults
+from auditapp.result_rows import Kind
+from auditapp.results import RunResults
 from auditapp.run_records import RunHeader
 from auditapp.spec import Spec
 from auditapp.store import datasets, runs

@@ -14,7 +14,7 @@ from auditapp.store.database import Database
 from auditapp.workflows.audit.recipe import Recipe
 from auditapp.workflows.lookup import require_completed
 from auditapp.workflows.parallel import Workers
-from auditapp.workflows.recording import library_versions
+from auditapp.workflows.versions import library_versions
 
 TOLERANCE = 1e-6
 # A difference of two near-equal figures has no relative accuracy, so these tables get a floor.
@@ -27,9 +27,24 @@ _DIMENSIONLESS = {
     "validation_results": ("p_value", "adjusted_p_value"),
     "model_verdicts": ("adjusted_p_value",),
     "diagram_points": ("y",),
+    "dependences": ("tau", "correlation"),
+    "group_figures": ("numerical_error", "diversification"),
 }
 _PROSE = {"reason", "meaning", "message", "note", "sample", "change"}
-_NAMING = ("unit", "model", "code", "topic", "diagram", "series", "scope", "name", "measure")
+_NAMING = (
+    "unit",
+    "model",
+    "member",
+    "other",
+    "line",
+    "code",
+    "topic",
+    "diagram",
+    "series",
+    "scope",
+    "name",
+    "measure",
+)
 _NUMBERING = ("level", "k", "fold", "replicate")
 
 
@@ -78,6 +93,7 @@ def replay(
 ) -> Replay:
     if not 0 <= tolerance < 1:
         raise InputError(f"--tolerance cannot be {tolerance}. It is a share, such as {TOLERANCE}.")
+    workers.check()
     now = {"auditapp": __version__, **library_versions()}
     differing = {
         n: (versions.get(n), now.get(n))

@@ -7,7 +7,8 @@ import numpy as np
 
 from auditapp.arrays import Array
 from auditapp.findings import Finding
-from auditapp.results import HeldOutRange, RunResults, ValidationSplit
+from auditapp.result_rows import HeldOutRange, ValidationSplit
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.validation import diagnostics, distances, pit
 from auditapp.validation.backtest import testable_levels

@@ -17,7 +17,8 @@ from auditapp.findings import Finding
 from auditapp.fitting.frequency.fit import FrequencyFit
 from auditapp.fitting.reconstruction import Reconstruction
 from auditapp.fitting.severity.sample import LossSample
-from auditapp.results import RunResults, Sensitivity, Verdict
+from auditapp.result_rows import Sensitivity, Verdict
+from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.wording import counted, figure, measure_name
 from auditapp.workflows.frequency_step import CountHistory, fit_counts

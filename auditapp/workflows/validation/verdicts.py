@@ -7,7 +7,8 @@ from typing import cast
 import numpy as np
 
 from auditapp.findings import Code, Finding, Severity
-from auditapp.results import ModelVerdict, RunResults, ValidationResult, Verdict
+from auditapp.result_rows import ModelVerdict, ValidationResult, Verdict
+from auditapp.results import RunResults
 from auditapp.validation.checks import SIGNIFICANCE, SUSPICION, holm
 from auditapp.wording import check_name, counted, p_value
 

@@ -1,0 +1,120 @@
+"""Bootstrap replicates of a sum of units, from the replicates of each.
+
+A unit's replicate stretches its quantiles by a ratio that depends on the level. The same simulated
+years, so stretched, give the sum's replicate. That is one sparse product, and no new simulation.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from auditapp.aggregation.scenarios import Scenarios
+from auditapp.arrays import Array, Counts
+
+ANCHOR_LEVELS = (0.5, 0.999, 0.9999)
+"""Replicates are needed at these too: a bad year of the sum is mostly a far worse one of a unit."""
+
+# As depths, -log10(1 - level).
+_KNOTS = np.array([0.3, 0.8, 1.3, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0])
+_WORST_KEPT, _OTHERS_KEPT, _WORST_OF_A_UNIT = 5_000, 10_000, 100
+_AT_ONCE = 50
+
+
+def summed_replicates(
+    scenarios: Scenarios,
+    unit_levels: Array,
+    units: Sequence[Array],
+    levels: Array,
+    groups: Sequence[Counts],
+) -> list[Array]:
+    """For each group of units, each replicate's figures as multiples of the group's own.
+
+    `units` holds each one's replicates, shaped (replicate, measure, level) like the result. Where a
+    unit's replicate failed, another of its replicates stands in.
+    """
+    filled = [_without_failures(figures) for figures in units]
+    stretches = [
+        _stretches(margin.quantile(unit_levels), figures[:, 0], unit_levels)
+        for margin, figures in zip(scenarios.margins, filled, strict=True)
+    ]
+    found = []
+    for group in groups:
+        years, weights = _representative_years(scenarios, group)
+        design = sparse.hstack(
+            [_spread_over_knots(scenarios, unit, years) for unit in group], "csr"
+        )
+        ratios = np.vstack([stretches[unit] for unit in group])
+        own = _weighted_figures((design @ np.ones(len(ratios)))[None], weights, levels)
+        parts = np.array_split(ratios, -(-ratios.shape[1] // _AT_ONCE), axis=1)
+        figures = np.concatenate(
+            [_weighted_figures((design @ part).T, weights, levels) for part in parts]
+        )
+        found.append(np.divide(figures, own, out=np.ones_like(figures), where=own > 0))
+    return found
+
+
+def largest_alone(unit_levels: Array, units: Sequence[Array], levels: Array) -> Array:
+    """No sum is below its largest part. This carries a replicate's infinite TVaR into the sum."""
+    columns = np.searchsorted(unit_levels, levels)
+    return np.asarray(
+        np.max([_without_failures(figures)[:, :, columns] for figures in units], axis=0)
+    )
+
+
+def _without_failures(figures: Array) -> Array:
+    failed, filled = np.isnan(figures[:, 0, 0]), figures.copy()
+    filled[failed] = figures[np.resize(np.flatnonzero(~failed), failed.sum())]
+    return filled
+
+
+def _stretches(own: Array, replicates: Array, levels: Array) -> Array:
+    """A row for each knot. Past the last level it follows a power law, as a heavy tail does."""
+    usable = own > 0
+    if usable.sum() < 2:
+        return np.ones((_KNOTS.size, len(replicates)))
+    depths = -np.log10(1 - levels[usable])
+    logs = np.log((replicates[:, usable] / own[usable]).clip(1e-3, 1e30))
+    before = max(np.searchsorted(depths, depths[-1] - 0.9) - 1, 0)
+    slopes = (logs[:, -1] - logs[:, before]) / (depths[-1] - depths[before])
+    within = np.array([np.interp(_KNOTS, depths, row) for row in logs])
+    return np.asarray(np.exp(within + np.outer(slopes, (_KNOTS - depths[-1]).clip(0))).T)
+
+
+def _representative_years(scenarios: Scenarios, group: Counts) -> tuple[Counts, Array]:
+    """All the worst years of the sum and of each unit, and an even sample of the rest."""
+    order = np.argsort(scenarios.totals(group), kind="stable")
+    worst = np.zeros(order.size, bool)
+    worst[order[-_WORST_KEPT:]] = True
+    for unit in group:
+        worst[np.argpartition(scenarios.losses[unit], -_WORST_OF_A_UNIT)[-_WORST_OF_A_UNIT:]] = True
+    rest = order[~worst[order]]
+    step = max(rest.size // _OTHERS_KEPT, 1)
+    sampled = rest[step // 2 :: step]
+    weights = np.append(
+        np.ones(worst.sum()), np.full(sampled.size, rest.size / max(sampled.size, 1))
+    )
+    return np.append(np.flatnonzero(worst), sampled), weights / order.size
+
+
+def _spread_over_knots(scenarios: Scenarios, unit: int, years: Counts) -> sparse.csr_array:
+    """Each year's loss, shared between the two knots around its level."""
+    losses = scenarios.losses[unit, years].astype(float) * scenarios.scale
+    depths = -np.log10(1 - scenarios.margins[unit].level(losses))
+    place = np.interp(depths, _KNOTS, np.arange(_KNOTS.size))
+    lower = np.minimum(place.astype(np.int64), _KNOTS.size - 2)
+    cells = np.column_stack([losses * (1 + lower - place), losses * (place - lower)]).ravel()
+    columns = np.column_stack([lower, lower + 1]).ravel()
+    return sparse.csr_array(
+        (cells, columns, 2 * np.arange(years.size + 1)), (years.size, _KNOTS.size)
+    )
+
+
+def _weighted_figures(totals: Array, weights: Array, levels: Array) -> Array:
+    figures = np.empty((len(totals), 2, levels.size))
+    for found, row in zip(figures, np.ascontiguousarray(totals), strict=True):
+        order = np.argsort(row)
+        ordered, masses = row[order], weights[order]
+        found[0] = np.interp(levels, masses.cumsum() - masses / 2, ordered)
+        found[1] = found[0] + np.maximum(ordered - found[0][:, None], 0.0) @ masses / (1 - levels)
+    return figures

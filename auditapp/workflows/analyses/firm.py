@@ -1,0 +1,261 @@
+"""The capital of a firm: a model for each unit of measure, and their dependent sum."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from auditapp.aggregation.margins import Margin
+from auditapp.arrays import Array
+from auditapp.errors import AuditAppError, InputError, NotConvergedError
+from auditapp.findings import Code, Finding, gravest_first
+from auditapp.model_names import COPULAS
+from auditapp.records import LossData, Unit, shortest_period
+from auditapp.result_rows import Kind
+from auditapp.results import RunResults
+from auditapp.risk.firm_replicates import ANCHOR_LEVELS
+from auditapp.risk.intervals import Resampling
+from auditapp.spec import Spec, suggestion
+from auditapp.workflows.analyses.base import NOT_VALIDATED, Analysis
+from auditapp.workflows.analyses.capital import CapitalAnalysis
+from auditapp.workflows.analyses.challengers import as_challengers
+from auditapp.workflows.analyses.reconstruction import ReconstructionAnalysis
+from auditapp.workflows.analyses.totals_capital import TotalsCapitalAnalysis
+from auditapp.workflows.data_findings import dataset_findings, partial_periods
+from auditapp.workflows.figure_findings import champion_findings
+from auditapp.workflows.firm import judgement
+from auditapp.workflows.firm.dependence import Coupling
+from auditapp.workflows.firm.pooling import Pool, Splitter, pool_units, sparse_findings
+from auditapp.workflows.firm.totals import Firm
+from auditapp.workflows.history import choose_history, history_by
+from auditapp.workflows.interval_step import (
+    Resampled,
+    interval_rows,
+    intervals_of,
+    resampled,
+    with_intervals,
+)
+from auditapp.workflows.parallel import IN_TURN, Workers
+from auditapp.workflows.progress import Progress
+from auditapp.workflows.seeds import task_seed
+from auditapp.workflows.validation.verdicts import with_verdicts
+from auditapp.workflows.yardsticks import yardsticks
+
+UnitAnalysis = CapitalAnalysis | TotalsCapitalAnalysis
+
+_FEWEST_AMOUNTS = 5
+
+
+class FirmAnalysis(Analysis):
+    def __init__(self, data: LossData, spec: Spec) -> None:
+        super().__init__(data, spec)
+        self._history = choose_history(data, spec)
+        self._splitter = Splitter(data)
+        self._pools = pool_units(data.facts.units, self._fittable)
+        self._check_overrides()
+        self._units = {pool.name: self._analysis_of(pool) for pool in self._pools}
+        shortest = shortest_period(data.facts.date_resolution)
+        histories = [history_by(unit.data, shortest) for unit in self._units.values()]
+        self._coupling = Coupling.of(list(self._units), histories, spec)
+
+    def _fittable(self, members: Sequence[Unit]) -> bool:
+        own = self.spec.for_unit(members[0].line, *[members[0].unit][: len(members) == 1])
+        if sum(unit.used_count for unit in members) < own.fewest_losses:
+            return False
+        data = self._splitter.data_of(members)
+        amounts = [record.amount for record in data.used if record.amount]
+        if len(amounts) < own.fewest_losses or len(set(amounts)) < _FEWEST_AMOUNTS:
+            return False
+        try:
+            _unit_analysis(data, own.changed({"champion": "auto"}))
+        except (InputError, NotConvergedError):
+            return False
+        return True
+
+    def _check_overrides(self) -> None:
+        known = [
+            name for pool in self._pools for name in (pool.name, pool.line, pool.members[0].line)
+        ]
+        homes = {one.unit: pool.name for pool in self._pools for one in pool.members}
+        for name in (name for name in self.spec.units if name not in known):
+            hint = (
+                f"It is too thin, and is modelled in {homes[name]!r}."
+                if name in homes
+                else suggestion(name, known)
+            )
+            raise InputError(f"[units] names {name!r}, which is no modelled unit or line. {hint}")
+
+    def _analysis_of(self, pool: Pool) -> UnitAnalysis:
+        own = self.spec.for_unit(pool.members[0].line, pool.line, pool.name)
+        seed = task_seed(self.spec.seed, f"unit {pool.name}") % 2**63
+        with _about(pool.name):
+            return _unit_analysis(self._splitter.data_of(pool.members), own.changed({"seed": seed}))
+
+    def require_interval(self) -> None:
+        if self.spec.interval == "bca":
+            raise InputError(
+                "BCa corrects single figures, which cannot be added over units. Use full."
+            )
+        for name, unit in self._units.items():
+            with _about(name):
+                unit.require_interval()
+
+    def fit(self) -> RunResults:
+        return self._results(IN_TURN, validating=False, resampling=False)
+
+    def to_resample(self) -> list[Resampled]:
+        return [target for unit in self._units.values() for target in unit.to_resample()]
+
+    def results_for(self, kind: Kind, workers: Workers) -> RunResults:
+        skipped = kind == "capital" and self.spec.validation == "none"
+        validating = kind in ("capital", "validation") and not skipped
+        results = self._results(workers, validating=validating, resampling=kind != "validation")
+        findings = (*[NOT_VALIDATED] * skipped, *results.findings)
+        return replace(results, findings=gravest_first(dict.fromkeys(findings)))
+
+    def _results(self, workers: Workers, *, validating: bool, resampling: bool) -> RunResults:
+        names, levels = list(self._units), np.union1d(self.spec.levels, ANCHOR_LEVELS)
+        fitted = workers.run(
+            [partial(_fit_unit, *pair) for pair in self._units.items()], "Fitting the units"
+        )
+        units = {name: results for name, (_, results, _) in zip(names, fitted, strict=True)}
+        analyses = {name: analysis for name, (analysis, _, _) in zip(names, fitted, strict=True)}
+
+        firm = self._firm(units, [margin for _, _, margin in fitted])
+        others = [family for family in COPULAS if family != firm.chosen and len(names) > 1]
+        tasks: list[Callable[[Progress], Any]] = [self._direct_reconstruction(resampling)]
+        tasks += [partial(_resample_unit, *pair, levels) for pair in analyses.items() if resampling]
+        tasks += [partial(_test_unit, *pair) for pair in analyses.items() if validating]
+        direct, *rest = workers.run(tasks, "Resampling and validating")
+        replicates = rest[: len(names)] if resampling else []
+        for name, (model, method, drawn) in zip(names, replicates, strict=False):
+            intervals = interval_rows(
+                units[name].risk_measures, model, method, drawn, analyses[name].spec
+            )
+            # The firm's replicates are kept in full, and a unit's at the highest level.
+            top = tuple(row for row in intervals.replicates if row.level == self.spec.levels[-1])
+            units[name] = with_intervals(units[name], replace(intervals, replicates=top))
+        for name, tests in zip(names, rest[len(replicates) :], strict=False):
+            units[name] += tests
+        for name, results in units.items():
+            results = with_verdicts(results, overall=validating)
+            findings = [
+                f
+                for f in (*champion_findings(results), *results.findings)
+                if f.code != "partial-period"
+            ]
+            units[name] = replace(results, findings=tuple(findings))
+
+        champion = partial(firm.champion, levels, [drawn for _, _, drawn in replicates])
+        joined = workers.run(
+            [champion, *(partial(firm.challenger, one) for one in others)], "Joining the units"
+        )
+        workers.progress("Storing")
+        whole = sum(joined, RunResults()) + direct + self._about_the_data(firm.chosen)
+        whole += yardsticks(self.data, self.spec, whole)
+        if validating:
+            whole += RunResults(model_verdicts=(judgement.firm_verdict(whole, units),))
+        findings = [
+            *judgement.firm_findings(whole, units, resampled=resampling),
+            *whole.findings,
+            *judgement.said_once(units),
+        ]
+        parts = [whole, *(results.as_unit(name) for name, results in units.items())]
+        return replace(RunResults.joined(parts), findings=tuple(findings))
+
+    def _firm(self, units: dict[str, RunResults], margins: list[Margin]) -> Firm:
+        alone = np.array([[row.value for row in own.champion_risk] for own in units.values()])
+        places = np.array([pool.line for pool in self._pools])
+        lines = {pool.line: np.flatnonzero(places == pool.line) for pool in self._pools}
+        return Firm(
+            list(units),
+            margins,
+            alone.reshape(len(units), 2, -1),
+            lines if any(pool.name != pool.line for pool in self._pools) else {},
+            self._coupling,
+            self.spec,
+            self.spec.copula if len(units) > 1 else "sum",
+        )
+
+    def _direct_reconstruction(self, resampling: bool) -> Callable[[Progress], RunResults]:
+        try:
+            # The totals are all that it needs, and the records would have to travel to a worker.
+            analysis = ReconstructionAnalysis(self.data, self.spec, annual=True)
+        except InputError as error:
+            return partial(_no_reconstruction, "few-periods", str(error))
+        analysis.data = LossData(self.data.facts)
+        analysis.history = replace(analysis.history, data=analysis.data)
+        return partial(_reconstruct_firm, analysis, resampling)
+
+    def _about_the_data(self, family: str) -> RunResults:
+        findings = (
+            *self._coupling.findings(family),
+            *sparse_findings(self._pools, self.spec.fewest_losses),
+            *partial_periods(self._history),
+            *dataset_findings(self.data),
+        )
+        return RunResults(
+            period_samples=(self._history.summary(),),
+            unit_members=tuple(row for pool in self._pools for row in pool.rows),
+            dependences=tuple(self._coupling.rows),
+            findings=findings,
+        )
+
+
+def _unit_analysis(data: LossData, spec: Spec) -> UnitAnalysis:
+    if data.facts.form == "totals":
+        return TotalsCapitalAnalysis(data, spec)
+    return CapitalAnalysis(data, spec, one_of_many=True)
+
+
+@contextmanager
+def _about(unit: str) -> Iterator[None]:
+    try:
+        yield
+    except AuditAppError as error:
+        raise type(error)(f"In the unit {unit!r}: {error}") from error
+
+
+def _fit_unit(
+    name: str, analysis: UnitAnalysis, progress: Progress
+) -> tuple[UnitAnalysis, RunResults, Margin]:
+    """The analysis comes back too, since it now holds the fits."""
+    progress(f"Fitting {name}")
+    with _about(name):
+        return analysis, analysis.fit(), Margin.of(*analysis.year)
+
+
+def _resample_unit(
+    name: str, analysis: UnitAnalysis, levels: Array, progress: Progress
+) -> tuple[str, str, Resampling]:
+    with _about(name):
+        [target] = analysis.to_resample()
+        return target.model, target.method, resampled(target, levels, analysis.spec, progress)
+
+
+def _test_unit(name: str, analysis: UnitAnalysis, progress: Progress) -> RunResults:
+    progress(f"Validating {name}")
+    with _about(name):
+        return analysis.tests() + analysis.sensitivity()
+
+
+def _reconstruct_firm(
+    analysis: ReconstructionAnalysis, resampling: bool, progress: Progress
+) -> RunResults:
+    try:
+        results = analysis.describe()
+    except NotConvergedError as error:
+        return _no_reconstruction("not-converged", str(error), progress)
+    for target in analysis.to_resample() if resampling else ():
+        results = with_intervals(
+            results, intervals_of(results.risk_measures, target, analysis.spec, progress)
+        )
+    return as_challengers(results, "Reconstruction", "; from the firm's own totals, with no copula")
+
+
+def _no_reconstruction(code: Code, cause: str, _: Progress) -> RunResults:
+    message = f"No reconstruction of the firm's totals challenges the copulas. {cause}"
+    return RunResults(findings=(Finding(code, "medium", message),))

@@ -1,0 +1,1 @@
+"""The steps of a run that covers several units of measure."""

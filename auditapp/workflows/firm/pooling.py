@@ -1,0 +1,124 @@
+"""From a dataset's units to those that are modelled. Every loss is in exactly one of them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from auditapp.findings import Finding
+from auditapp.firm_rows import UnitMember
+from auditapp.records import LossData, LossRecord, Tally, Unit, exact_sum
+from auditapp.wording import counted
+
+POOLED = "(pooled)"
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Pool:
+    name: str
+    line: str
+    members: tuple[Unit, ...]
+
+    @property
+    def rows(self) -> Iterator[UnitMember]:
+        for one in self.members:
+            yield UnitMember(self.name, one.unit, self.line, one.used_count, float(one.used_total))
+
+
+class Splitter:
+    def __init__(self, data: LossData) -> None:
+        self._data = data
+        self._records: defaultdict[str | None, list[LossRecord]] = defaultdict(list)
+        for record in data.records:
+            self._records[record.unit].append(record)
+
+    def data_of(self, members: Sequence[Unit]) -> LossData:
+        """With the firm's window, and the highest of the members' thresholds."""
+        facts = self._data.facts
+        threshold = max(
+            (one.threshold for one in members if one.used_count), default=facts.threshold
+        )
+        records = sorted(record for one in members for record in self._records[one.unit])
+        if facts.form == "losses" and len({one.threshold for one in members}) > 1:
+            records = [
+                r._replace(status="below-common-threshold")
+                if r.status == "used" and r.amount < threshold
+                else r
+                for r in records
+            ]
+        # The firm's own count of rows stays, since it decides which periods are whole.
+        tallies = [facts.tally("merged"), facts.tally("external")]
+        for status in ("used", "below-common-threshold"):
+            amounts = [record.amount for record in records if record.status == status]
+            tallies.append(Tally(status, len(amounts), exact_sum(amounts)))
+        own = replace(facts, units=(), threshold=threshold, reconciliation=tuple(tallies))
+        return LossData(own, tuple(records))
+
+
+def pool_units(units: Sequence[Unit], fittable: Callable[[Sequence[Unit]], bool]) -> list[Pool]:
+    """Thin units are pooled within their line. A pool that is still thin joins the line's smallest
+    unit. Lines that are thin as a whole are pooled likewise, within the firm.
+    """
+    lines: defaultdict[str, list[Unit]] = defaultdict(list)
+    for unit in units:
+        lines[unit.line].append(unit)
+    groups: list[list[Unit]] = []
+    homeless: list[Unit] = []
+    for members in lines.values():
+        alone = [[unit] for unit in members if fittable([unit])]
+        thin = [unit for unit in members if [unit] not in alone]
+        homeless += _settle(thin, alone, fittable)
+        groups += alone
+    if _settle(homeless, groups, fittable):
+        groups = [homeless]  # nothing can be fitted, and the attempt will say why
+    # A line that took in another's losses is known by both names.
+    renamed = {}
+    for group in groups:
+        own = list(dict.fromkeys(unit.line for unit in group))
+        if len(own) > 1:
+            renamed[own[0]] = (
+                " + ".join(own) if len(own) == 2 else f"{own[0]} + {len(own) - 1} others"
+            )
+    pools: list[Pool] = []
+    for group in groups:
+        line = renamed.get(group[0].line, group[0].line)
+        name = (
+            group[0].unit
+            if len(group) == 1
+            else line
+            if group[0].unit == group[0].line
+            else f"{line} / {POOLED}"
+        )
+        taken = {pool.name for pool in pools} | {unit.unit for unit in units if len(group) > 1}
+        while name in taken:
+            name += "'"
+        pools.append(Pool(name, line, tuple(group)))
+    return pools
+
+
+def _settle(
+    thin: list[Unit], groups: list[list[Unit]], fittable: Callable[[Sequence[Unit]], bool]
+) -> list[Unit]:
+    """Adds `thin` to `groups`, or returns it if there is no place for it."""
+    if len(thin) > 1 and fittable(thin):
+        groups.append(thin)
+    elif thin and groups:
+        min(groups, key=lambda group: sum(unit.used_count for unit in group)).extend(thin)
+    else:
+        return thin
+    return []
+
+
+def sparse_findings(pools: Sequence[Pool], fewest: int) -> Iterator[Finding]:
+    for pool in (pool for pool in pools if len(pool.members) > 1):
+        told = [f"{one.unit} ({one.used_count:,})" for one in pool.members]
+        more = f" and {len(told) - _MOST_NAMED} more" if len(told) > _MOST_NAMED else ""
+        total = exact_sum(one.used_total for one in pool.members)
+        yield Finding(
+            "sparse-unit",
+            "medium",
+            f"A unit needs {counted(fewest, 'loss', 'losses')} to be fitted alone. So one model "
+            f"covers {', '.join(told[:_MOST_NAMED])}{more}, total {total:,f}. Check that their "
+            "losses are alike.",
+            pool.name,
+        )

@@ -41,6 +41,7 @@ Code = Literal[
     "repeated-rows",
     "sensitive",
     "serial-dependence",
+    "shared-events",
     "simulated-data",
     "sparse-unit",
     "superadditive",

@@ -15,7 +15,10 @@ Status = Literal[
 ]
 """The last two say something about the size of a loss, and nothing about how many there are."""
 Resolution = Literal["day", "month", "quarter", "year", "none"]
-Item = Literal["read", "rejected", "kept", "recoveries", "index", "zero", "repeated"] | Status
+Item = (
+    Literal["read", "rejected", "kept", "recoveries", "index", "zero", "repeated", "shared"]
+    | Status
+)
 
 RECONCILIATION: Mapping[Item, str] = {
     "read": "Read from the file",
@@ -31,6 +34,7 @@ RECONCILIATION: Mapping[Item, str] = {
     "used": "Used",
     "zero": "Of which zero, and not fitted",
     "repeated": "Of which repeat an earlier date and amount",
+    "shared": "Of which belong to an earlier row's event",
 }
 
 # Wide enough for any sum of amounts that the importer accepts; rounding would be an error.

@@ -12,7 +12,6 @@ from auditapp.distributions.counts import CountLaw
 
 Summation = Callable[[CountLaw, Array], Array]
 
-_SPAN_RATIO = 2.0
 # Spans further from a typical sum than 2^400 would leave the range of floating point.
 _FURTHEST_RUNG = 400
 
@@ -41,7 +40,7 @@ class Ladder(Distribution):
 
     def _lattice(self, rung: int) -> Lattice:
         if rung not in self._lattices:
-            step = self._typical * _SPAN_RATIO**rung / (self.points - 1)
+            step = self._typical * 2.0**rung / (self.points - 1)
             self._lattices[rung] = Lattice(step, self._masses(step), self._zero_probability)
         return self._lattices[rung]
 
@@ -50,12 +49,12 @@ class Ladder(Distribution):
 
     def _rungs(self, x: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
-            rungs = np.ceil(np.log(x / self._typical) / math.log(_SPAN_RATIO))
+            rungs = np.ceil(np.log2(x / self._typical))
         return np.where(x > 0, rungs.clip(-_FURTHEST_RUNG, _FURTHEST_RUNG), 0.0)
 
     def _read(self, reading: Callable[[Lattice, Array], Array], x: Array) -> Array:
         values, rungs = np.empty_like(x), self._rungs(x)
-        for rung in np.unique(rungs):
+        for rung in set(rungs.tolist()):
             values[rungs == rung] = reading(self._lattice(int(rung)), x[rungs == rung])
         return values
 
@@ -89,8 +88,9 @@ class Ladder(Distribution):
             if (rung := rung + 1) > _FURTHEST_RUNG:
                 return math.inf
         while True:
-            quantile = self._lattice(rung).quantile(np.atleast_1d(level))
-            shorter = int(self._rungs(quantile)[0])
+            quantile = float(self._lattice(rung).quantile(level))
+            shorter = math.ceil(math.log2(quantile / self._typical)) if quantile else 0
+            shorter = min(max(shorter, -_FURTHEST_RUNG), _FURTHEST_RUNG)
             if shorter >= rung or level > self._lattice(shorter).highest_level:
-                return float(quantile[0])
+                return quantile
             rung = shorter

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -17,8 +17,9 @@ _TILT = 20.0
 
 def discretise(loss: Distribution, step: float, points: int) -> Array:
     """Masses at 0, step, 2 step ... that keep the mean of every cell. Mass beyond is left out."""
-    average_sf = np.diff(loss.limited_mean(step * np.arange(points + 1.0))) / step
-    return -np.diff(average_sf, prepend=1.0)
+    areas = loss._limited_mean(step * np.arange(points + 1.0))
+    average_sf = np.concatenate([[1.0], (areas[1:] - areas[:-1]) / step])
+    return np.asarray(average_sf[:-1] - average_sf[1:])
 
 
 def round_to_lattice(loss: Distribution, step: float, points: int) -> Array:
@@ -31,10 +32,15 @@ def by_transform(count: CountLaw, masses: Array) -> Array:
     return of_sources([(count, masses)])
 
 
+@lru_cache(maxsize=4)
+def _tilt(points: int) -> Array:
+    return np.exp(-_TILT * np.arange(points) / (2 * points))
+
+
 def of_sources(sources: Sequence[tuple[CountLaw, Array]]) -> Array:
     """The same for several independent sources together."""
     points = sources[0][1].size
-    tilt = np.exp(-_TILT * np.arange(points) / (2 * points))
+    tilt = _tilt(points)
     transforms = (count.pgf(np.fft.rfft(masses * tilt, 2 * points)) for count, masses in sources)
     return np.asarray(np.fft.irfft(reduce(np.multiply, transforms), 2 * points)[:points] / tilt)
 

@@ -186,20 +186,12 @@ def _adjust(
         adjustments.add_up_events(postings)
         how = "the postings of an event are added up, on the earliest of their dates"
         fields.readings.append(Reading("events", None, how))
-    elif extra := _repeated_ids(postings):
-        how = f"each row is a loss, though {extra:,} repeat an event (--sum-events adds them up)"
-        fields.readings.append(Reading("events", None, how))
     if index:
         if threshold and not postings.thresholds:
             postings.thresholds = [threshold] * len(postings.lines)
         found.append(adjustments.apply_index(postings, index))
         fields.readings.append(Reading("index", None, index.account))
     return found
-
-
-def _repeated_ids(postings: Postings) -> int:
-    ids = [*filter(None, postings.details.get("event_id", ()))]
-    return len(ids) - len(set(ids))
 
 
 def _among_the_used(postings: Postings, judged: list[Status], *, dated: bool) -> Iterator[Tally]:
@@ -210,6 +202,9 @@ def _among_the_used(postings: Postings, judged: list[Status], *, dated: bool) ->
         postings.details["repeats_line"] = lines
         amounts = list(compress(postings.amounts, lines))
         yield Tally("repeated", len(amounts), exact_sum(amounts))
+    ids = postings.details.get("event_id", ())
+    if len(set(ids)) < len(ids) and (later := statuses.later_postings(postings, judged)):
+        yield Tally("shared", len(later), exact_sum(later))
 
 
 def _form(

@@ -67,6 +67,19 @@ def repeats(postings: Postings, statuses: Sequence[Status]) -> list[int | None]:
     return found
 
 
+def later_postings(postings: Postings, statuses: Sequence[Status]) -> list[Decimal]:
+    """The amounts of the used rows whose event an earlier used row has."""
+    seen, later = set(), []
+    for event, status, amount in zip(
+        postings.details["event_id"], statuses, postings.amounts, strict=True
+    ):
+        if event and status == "used":
+            if event in seen:
+                later.append(amount)
+            seen.add(event)
+    return later
+
+
 def tallies(amounts: Sequence[Decimal], statuses: Sequence[Status]) -> Iterator[Tally]:
     groups: defaultdict[str, list[Decimal]] = defaultdict(list)
     for amount, status in zip(amounts, statuses, strict=True):

@@ -17,7 +17,7 @@ ANCHOR_LEVELS = (0.5, 0.999, 0.9999)
 
 # As depths, -log10(1 - level).
 _KNOTS = np.array([0.3, 0.8, 1.3, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0])
-_WORST_KEPT, _OTHERS_KEPT, _WORST_OF_A_UNIT = 5_000, 10_000, 100
+_WORST_KEPT, _OTHERS_KEPT, _WORST_OF_A_UNIT = 3_000, 5_000, 100
 _AT_ONCE = 50
 
 

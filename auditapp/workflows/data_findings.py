@@ -1,6 +1,7 @@
 """Findings about the data themselves, whatever model is fitted to them."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from itertools import groupby
 
 from auditapp.findings import Finding
@@ -54,6 +55,21 @@ def _repeats(data: LossData) -> Iterator[Finding]:
     )
 
 
+def _shared_events(facts: DatasetFacts) -> Iterator[Finding]:
+    if (shared := facts.tally("shared")).row_count:
+        across = (
+            " An event that strikes several units is best modelled whole: compare with a run "
+            "without --unit." * bool(facts.units)
+        )
+        yield Finding(
+            "shared-events",
+            "high" if shared.total > facts.used_total * Decimal(_MATERIAL_SHARE) else "medium",
+            f"Modelled as losses of their own, though an earlier row has their event: "
+            f"{_told(shared)}. "
+            f"That understates the largest events. --sum-events adds an event's rows up.{across}",
+        )
+
+
 def _uneven_thresholds(facts: DatasetFacts) -> Iterator[Finding]:
     if (uneven := facts.tally("below-common-threshold")).row_count:
         share = float(uneven.total / (uneven.total + facts.used_total))
@@ -72,6 +88,7 @@ def dataset_findings(data: LossData) -> Iterator[Finding]:
         yield Finding("simulated-data", "low", message)
     yield from _rows_left_out(data)
     yield from _repeats(data)
+    yield from _shared_events(data.facts)
     if data.facts.form == "losses":
         yield from _dominant_loss(data)
 

@@ -46,14 +46,16 @@ def periods_in(horizon: str, history: History) -> int:
     return history.period.per_year if horizon == "year" else 1
 
 
-def describe(fit: Reconstruction, history: History, spec: Spec, horizon: str) -> RunResults:
+def describe(
+    fit: Reconstruction, history: History, spec: Spec, horizon: str, *, brief: bool = False
+) -> RunResults:
     """Every candidate with its multipliers, moments and risk over `horizon`, champion first."""
     results = RunResults(findings=fit.findings)
     periods, levels = periods_in(horizon, history), np.array(spec.levels)
     for candidate, weight in zip(fit.candidates, fit.akaike_weights, strict=True):
         results += _description(candidate, fit, float(weight), periods)
         if candidate.converged:
-            figures = _figures(candidate, periods, levels)
+            figures = _figures(candidate, periods, levels, 1e-4 if brief else _LATTICE_TOLERANCE)
             results += risk_rows(candidate.name, horizon, levels, *figures)
 
     series = [
@@ -64,10 +66,12 @@ def describe(fit: Reconstruction, history: History, spec: Spec, horizon: str) ->
     return results + diagram_rows(fit.name, series)
 
 
-def _figures(fit: Reconstruction, periods: int, levels: Array) -> tuple[Array, Array | None]:
+def _figures(
+    fit: Reconstruction, periods: int, levels: Array, tolerance: float
+) -> tuple[Array, Array | None]:
     if periods == 1:
         return fit.risk_figures(levels), None
-    year = LatticeTotal(exactly(periods), fit, tolerance=_LATTICE_TOLERANCE)
+    year = LatticeTotal(exactly(periods), fit, tolerance=tolerance)
     return year.figures_and_errors(levels)
 
 

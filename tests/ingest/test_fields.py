@@ -35,7 +35,7 @@ def test_every_field_is_kept():
     assert json.loads(data.details["other_columns"][2]) == {"Desk": 'say "50%s" \\'}
     told = {row.subject: row.how for row in data.facts.readings}
     assert "gross" in told["recoveries"]
-    assert "1 repeat an event" in told["events"]
+    assert tallies(data)["shared"] == (1, 50)
 
 
 def test_the_basis_of_the_date_and_of_the_amount():

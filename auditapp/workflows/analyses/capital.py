@@ -118,7 +118,9 @@ class CapitalAnalysis(Analysis):
         if self._totals:
             try:
                 reason = "; period totals say less than single losses"
-                return as_challengers(self._totals.describe(), "Reconstruction", reason)
+                return as_challengers(
+                    self._totals.describe(brief=self._one_of_many), "Reconstruction", reason
+                )
             except NotConvergedError as error:
                 message = f"No reconstruction challenges the champion. {error}"
                 self._totals = None

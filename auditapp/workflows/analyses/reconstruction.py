@@ -46,10 +46,10 @@ class ReconstructionAnalysis(Analysis):
     def year(self) -> Source:
         return exactly(self._periods), self.model
 
-    def describe(self) -> RunResults:
+    def describe(self, *, brief: bool = False) -> RunResults:
         """What concerns this model, whether or not it is the champion."""
         findings = (*tail_overfit(self._observed, self.spec), *few_periods(self.history))
-        models = describe(self.model, self.history, self.spec, self.horizon)
+        models = describe(self.model, self.history, self.spec, self.horizon, brief=brief)
         return models + RunResults(findings=findings)
 
     def fit(self) -> RunResults:

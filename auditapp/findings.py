@@ -22,6 +22,7 @@ Code = Literal[
     "few-replicates",
     "frequency-trend",
     "gaussian-copula",
+    "implausible",
     "infeasible-moments",
     "infinite-mean",
     "mass-below-threshold",

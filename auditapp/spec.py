@@ -30,6 +30,7 @@ MOST_MOMENTS = 10
 Level = Annotated[float, Field(ge=0.5, le=0.99999)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 
+_SECTIONS = ("data", "report")
 _OF_A_UNIT = (
     *("champion", "severities", "external_losses", "fewest_losses", "method", "moments", "period"),
     *(
@@ -213,7 +214,8 @@ def _refusal(key: str, given: Mapping[str, Any]) -> InputError:
     if key in ("amount", "date", "unit", "threshold", "from", "to", "basis", "date_basis"):
         return InputError(f"{key} is about the file. Put it below the line [data].")
     return InputError(
-        f"The specification has no setting {key!r}. {suggestion(key, [*Spec.model_fields, 'data'])}"
+        f"The specification has no setting {key!r}. "
+        f"{suggestion(key, [*Spec.model_fields, *_SECTIONS])}"
     )
 
 
@@ -231,9 +233,9 @@ def parse_toml(content: bytes, source: str) -> dict[str, Any]:
 
 
 def parse_spec(content: bytes, source: str) -> Spec:
-    """The section [data] is about reading the file, and is stored with the dataset."""
+    """Less the sections that say how the file is read, and how the report looks."""
     settings = parse_toml(content, source)
-    settings.pop("data", None)
+    settings = {key: value for key, value in settings.items() if key not in _SECTIONS}
     try:
         return Spec().changed(settings)
     except InputError as error:

@@ -12,7 +12,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
-import psutil
+import psutil  # Dask brings it
 
 from auditapp.distributions.notation import parse_severity
 

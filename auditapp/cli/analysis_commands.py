@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from auditapp.cli import options
-from auditapp.cli.conclusion import conclude, prepare
+from auditapp.cli.conclusion import conclude, destination
 from auditapp.cli.output import progress_bar
 from auditapp.cli.reading import Reading, with_reading
 
@@ -264,9 +264,9 @@ def _analyse(
     from auditapp.workflows.parallel import Workers
     from auditapp.workflows.reading import read_options
 
-    database = prepare(db, report)
+    database, to = options.database(db), destination(report, config)
     spec = new_run.load_spec(config, settings)
     with progress_bar() as progress:
         source = sources.from_file_or_dataset(database, losses, name, read_options(reading, config))
         stored = new_run.run_on_losses(database, kind, source, spec, name, Workers(progress))
-    conclude(database, stored, report, as_json, fail_on, source)
+    conclude(database, stored, to, as_json, fail_on, source)

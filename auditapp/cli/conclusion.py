@@ -1,5 +1,6 @@
 """What every command that makes a run does first and last."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
@@ -10,6 +11,7 @@ from auditapp.cli.output import print_json, progress_bar, say, tell
 from auditapp.findings import Severity
 
 if TYPE_CHECKING:
+    from auditapp.reporting.brief import House
     from auditapp.run_records import StoredRun
     from auditapp.store.database import Database
     from auditapp.workflows.report import IssuedReport
@@ -18,20 +20,32 @@ if TYPE_CHECKING:
 UNREGISTERED = "You may only read the database, so this report is not entered in its register."
 
 
-def prepare(db: str | None, report_path: Path | None) -> "Database":
+@dataclass(frozen=True)
+class Destination:
+    path: Path
+    house: "House"
+
+
+def destination(
+    path: Path | None, config: Path | None = None, **given: object
+) -> Destination | None:
+    """Where a report is to go, checked before any work is spent."""
+    from auditapp.workflows.house import house_of
     from auditapp.workflows.report import check_report_path
 
-    if report_path:
-        check_report_path(report_path)
-    return options.database(db)
+    house = house_of(config, given)
+    if path is None:
+        return None
+    check_report_path(path)
+    return Destination(path, house)
 
 
-def issue(database: "Database", run_id: int, path: Path) -> "IssuedReport":
+def issue(database: "Database", run_id: int, to: Destination) -> "IssuedReport":
     from auditapp.workflows.report import issue_report
 
     with progress_bar() as progress:
         progress("Rendering the report")
-        issued = issue_report(database, run_id, path)
+        issued = issue_report(database, run_id, to.path, to.house)
     if not issued.registered:
         tell(UNREGISTERED)
     return issued
@@ -40,7 +54,7 @@ def issue(database: "Database", run_id: int, path: Path) -> "IssuedReport":
 def conclude(
     database: "Database",
     stored: "StoredRun",
-    path: Path | None,
+    to: Destination | None,
     as_json: bool,
     fail_on: str | None = None,
     source: "Source | None" = None,
@@ -50,7 +64,7 @@ def conclude(
         from auditapp.cli.dataset_summaries import print_reconciliation
 
         print_reconciliation(source.data.facts, source.data.rejected)
-    _present(database, stored, path, as_json)
+    _present(database, stored, to, as_json)
     if fail_on is None:
         return
     severities = get_args(Severity)
@@ -60,7 +74,9 @@ def conclude(
         raise typer.Exit(1)
 
 
-def _present(database: "Database", stored: "StoredRun", path: Path | None, as_json: bool) -> None:
+def _present(
+    database: "Database", stored: "StoredRun", to: Destination | None, as_json: bool
+) -> None:
     """Prints the run before its report is tried, so that a failing report hides nothing."""
     from auditapp.cli.summaries import print_run
     from auditapp.reporting.documents import run_document
@@ -70,7 +86,7 @@ def _present(database: "Database", stored: "StoredRun", path: Path | None, as_js
         print_json(run_document(stored))
     else:
         print_run(stored)
-    issued = issue(database, run_id, path) if path else None
+    issued = issue(database, run_id, to) if to else None
     if as_json:
         return
     say(f"\nReport: {issued.path}" if issued else "")

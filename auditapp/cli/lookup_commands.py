@@ -221,6 +221,7 @@ def export_run(
         Path | None,
         typer.Option(metavar="PATH", help="A new folder or .zip. Default: run-RUN-evidence."),
     ] = None,
+    config: options.HouseConfig = None,
     db: options.Db = None,
     as_json: options.Json = False,
 ) -> None:
@@ -229,10 +230,13 @@ def export_run(
     Example: auditapp runs export 7 --output capital-2025.zip
     """
     from auditapp.workflows.audit import export
+    from auditapp.workflows.house import house_of
 
     with progress_bar() as progress:
         progress("Exporting")
-        pack = export.export_run(options.database(db), run, output or Path(f"run-{run}-evidence"))
+        pack = export.export_run(
+            options.database(db), run, output or Path(f"run-{run}-evidence"), house_of(config)
+        )
     for note in [*pack.notes, *[UNREGISTERED] * (not pack.report_registered)]:
         tell(note)
     if as_json:

@@ -71,6 +71,9 @@ Reason = Annotated[
 ]
 
 Config = Annotated[Path | None, _text("--config", "FILE", "A specification in TOML.")]
+HouseConfig = Annotated[
+    Path | None, _text("--config", "FILE", "A specification, for its [report].")
+]
 Method = Annotated[
     str | None, _text("--method", "METHOD", "sme (default), smee1, smee2, mem or mem-gamma.")
 ]

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from auditapp.cli import options
-from auditapp.cli.conclusion import conclude, issue, prepare
+from auditapp.cli.conclusion import conclude, destination, issue
 from auditapp.cli.output import print_json, progress_bar, say
 from auditapp.cli.reading import Reading, with_reading
 from auditapp.errors import InputError
@@ -30,14 +30,14 @@ def demo(
     from auditapp.workflows.demo import SETTINGS, simulated_bank
     from auditapp.workflows.parallel import Workers
 
-    database = prepare(db, report)
+    database, to = options.database(db), destination(report, entity="A simulated bank")
     spec = new_run.load_spec(None, {"seed": seed, "replicates": replicates, **SETTINGS})
     with progress_bar() as progress:
         source = simulated_bank(spec.seed)
         stored = new_run.run_on_losses(
             database, "capital", source, spec, None, Workers(progress, jobs, scheduler)
         )
-    conclude(database, stored, report, as_json)
+    conclude(database, stored, to, as_json)
 
 
 @app.command()
@@ -87,7 +87,7 @@ def run(
     from auditapp.workflows.parallel import Workers
     from auditapp.workflows.reading import read_options
 
-    database = prepare(db, report)
+    database, to = options.database(db), destination(report, config)
     settings = {"period": period, "moments": moments, "levels": level, "replicates": replicates}
     models = {
         "method": method,
@@ -104,7 +104,7 @@ def run(
         stored = new_run.run_on_losses(
             database, "capital", source, spec, name, Workers(progress, jobs, scheduler), reason
         )
-    conclude(database, stored, report, as_json, fail_on, source)
+    conclude(database, stored, to, as_json, fail_on, source)
 
 
 @app.command()
@@ -133,7 +133,7 @@ def validate(
     from auditapp.workflows.follow_up import follow_up
     from auditapp.workflows.parallel import Workers
 
-    database = prepare(db, report)
+    database, to = options.database(db), destination(report)
     if against is not None and (split, folds, holdout) != (None, None, None):
         raise InputError("With --against nothing is held out. Drop --split, --folds and --holdout.")
     if folds is not None and split not in (None, "k-fold"):
@@ -144,7 +144,7 @@ def validate(
         stored = follow_up(
             database, "validation", run, settings, Workers(progress, jobs, scheduler), against
         )
-    conclude(database, stored, report, as_json, fail_on)
+    conclude(database, stored, to, as_json, fail_on)
 
 
 @app.command()
@@ -174,7 +174,7 @@ def resample(
     from auditapp.workflows.follow_up import follow_up
     from auditapp.workflows.parallel import Workers
 
-    database = prepare(db, report)
+    database, to = options.database(db), destination(report)
     settings = {"replicates": replicates, "levels": level, "confidence": confidence, "seed": seed}
     with progress_bar() as progress:
         stored = follow_up(
@@ -184,7 +184,7 @@ def resample(
             settings | {"interval": interval},
             Workers(progress, jobs, scheduler),
         )
-    conclude(database, stored, report, as_json, fail_on)
+    conclude(database, stored, to, as_json, fail_on)
 
 
 @app.command()
@@ -193,6 +193,21 @@ def report(
     output: Annotated[
         Path | None, typer.Option(metavar="OUT.pdf", help=".pdf or .html. Default: run-RUN.pdf.")
     ] = None,
+    config: options.HouseConfig = None,
+    entity: Annotated[str | None, typer.Option(metavar="NAME", help="The firm's name.")] = None,
+    logo: Annotated[Path | None, typer.Option(metavar="FILE", help="PNG, JPEG or SVG.")] = None,
+    currency: Annotated[
+        str | None, typer.Option(metavar="TEXT", help='What amounts are in: "million DKK".')
+    ] = None,
+    reporting_date: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Default: the end of the stated window.")
+    ] = None,
+    paper: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="A4 (default) or Letter.")
+    ] = None,
+    templates: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Templates that replace ours.")
+    ] = None,
     db: options.Db = None,
     as_json: options.Json = False,
 ) -> None:
@@ -200,7 +215,18 @@ def report(
 
     Example: auditapp report 3 --output capital.pdf
     """
-    issued = issue(options.database(db), run, output or Path(f"run-{run}.pdf"))
+    to = destination(
+        output or Path(f"run-{run}.pdf"),
+        config,
+        entity=entity,
+        logo=logo,
+        currency=currency,
+        reporting_date=reporting_date,
+        paper=paper,
+        templates=templates,
+    )
+    assert to
+    issued = issue(options.database(db), run, to)
     if as_json:
         print_json({"report": asdict(issued)})
     else:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,12 +10,15 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from PIL import Image
 
 INK, MODEL, DATA, BAND = "#1c2430", "#17406b", "#b4bfcc", "#e8ecf1"
 WIDE, HALF = (6.7, 2.3), (3.3, 2.4)
 
+_BITMAP_DPI = 220
 THIRD = (2.2, 1.7)
 CIRCLES: dict[str, Any] = {"markersize": 2.5, "color": INK, "fillstyle": "none", "mew": 0.5}
 
@@ -37,7 +41,9 @@ _STYLE: dict[str, Any] = {
 @contextmanager
 def house_style() -> Iterator[None]:
     """Starts from matplotlib's defaults, so that a user's own settings cannot change a report."""
-    with matplotlib.style.context(["default", _STYLE]):
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # Its font only measures the text. The PDF's fonts draw it, and say what they lack.
+        warnings.filterwarnings("ignore", "Glyph")
         yield
 
 
@@ -51,6 +57,13 @@ def as_data_uri(axes: Axes) -> str:
     image = io.BytesIO()
     figure = axes.get_figure(root=True)
     assert figure is not None
+    if figure.get_rasterized():
+        figure.set_dpi(_BITMAP_DPI)
+        pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()
+        Image.frombytes("RGBA", (width, height), pixels).convert("RGB").save(
+            image, "png", compress_level=3
+        )
+        return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
     figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 

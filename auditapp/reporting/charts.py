@@ -2,47 +2,87 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from auditapp.firm_rows import Allocation
 from auditapp.records import PeriodCount
 from auditapp.reporting import canvas
 from auditapp.reporting.canvas import BAND, DATA, MODEL, WIDE
 from auditapp.reporting.check_charts import PANELS, check_sheet
 from auditapp.reporting.diagrams import PAINTERS, Curves
+from auditapp.reporting.firm_charts import allocation_chart, unit_sheet
 from auditapp.reporting.study_charts import study_charts
 from auditapp.result_rows import RiskMeasure
 from auditapp.results import RunResults
 from auditapp.wording import measure_name
 
+_FURTHEST = 100  # times the champion's figure; one absurd fit would flatten the rest
 
-def draw_charts(results: RunResults, counts: Sequence[PeriodCount], level: float) -> dict[str, str]:
-    """An image for each diagram that the run stored."""
-    diagrams: defaultdict[str, Curves] = defaultdict(dict)
-    checks: defaultdict[str, defaultdict[str, Curves]] = defaultdict(lambda: defaultdict(dict))
-    for point in results.diagram_points:
-        owner = checks[point.model] if point.diagram in PANELS else diagrams
-        x, y = owner[point.diagram].setdefault(point.series, ([], []))
-        x.append(point.x)
-        y.append(point.y)
-    period = results.period_samples[0].period if results.period_samples else "period"
+
+class Charts(Mapping[str, str]):
+    """An image for each diagram that one unit stored. It is drawn only when asked for."""
+
+    def __init__(
+        self,
+        results: RunResults,
+        level: float,
+        counts: Sequence[PeriodCount] = (),
+        allocations: Sequence[Allocation] = (),
+    ) -> None:
+        diagrams: defaultdict[str, Curves] = defaultdict(dict)
+        checks: defaultdict[str, defaultdict[str, Curves]] = defaultdict(lambda: defaultdict(dict))
+        for point in results.diagram_points:
+            owner = checks[point.model] if point.diagram in PANELS else diagrams
+            x, y = owner[point.diagram].setdefault(point.series, ([], []))
+            x.append(point.x)
+            y.append(point.y)
+        period = results.period_samples[0].period if results.period_samples else "period"
+        bands = {name: diagrams.pop(name) for name in list(diagrams) if name.startswith("band ")}
+        painters: dict[str, Callable[[], Axes]] = {
+            name: partial(PAINTERS[name], curves, period) for name, curves in diagrams.items()
+        }
+        painters |= {
+            f"checks of {model}": partial(check_sheet, own) for model, own in checks.items()
+        }
+        with canvas.house_style():
+            studies = study_charts(results, bands, period, level)
+        painters |= {name: partial(studies.__getitem__, name) for name in studies}
+        if len(counts) > 1 and counts[0].first_day:
+            painters["history"] = partial(_history, counts)
+        if len(figures := _compared(results, level)) > 1:
+            painters["models"] = partial(_models, figures, results.headline)
+        if allocations:
+            painters["allocation"] = partial(
+                allocation_chart, [row for row in allocations if row.level == level]
+            )
+        of_losses = results.champion is not None and results.champion.fitted_to == "losses"
+        tail = (diagrams["loss-tail"], "") if of_losses else (diagrams["period-tail"], period)
+        painters["sheet"] = partial(unit_sheet, *tail, checks[results.headline.model])
+        self._painters = painters
+
+    def __getitem__(self, name: str) -> str:
+        return canvas.as_data_uri(self._painters[name]())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._painters
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._painters)
+
+    def __len__(self) -> int:
+        return len(self._painters)
+
+
+def _compared(results: RunResults, level: float) -> list[RiskMeasure]:
     severities = results.fitted_to("losses") + results.fitted_to("sums")
     shown = (
         [*severities, *filter(None, [results.reconstruction])] if severities else results.model_fits
     )
-    figures = [row for fit in shown if (row := results.figure_of(fit.model, "var", level))]
-    with canvas.house_style():
-        bands = {name: diagrams.pop(name) for name in list(diagrams) if name.startswith("band ")}
-        drawn = {name: PAINTERS[name](curves, period) for name, curves in diagrams.items()}
-        drawn |= {f"checks of {model}": check_sheet(own) for model, own in checks.items()}
-        drawn |= study_charts(results, bands, period, level)
-        if len(counts) > 1 and counts[0].first_day:
-            drawn["history"] = _history(counts)
-        if len(figures) > 1:
-            drawn["models"] = _models(figures, results.headline)
-        return {name: canvas.as_data_uri(axes) for name, axes in drawn.items()}
+    return [row for fit in shown if (row := results.figure_of(fit.model, "var", level))]
 
 
 def _history(counts: Sequence[PeriodCount]) -> Axes:
@@ -63,13 +103,16 @@ def _models(figures: list[RiskMeasure], champion: RiskMeasure) -> Axes:
     shown = [row for row in figures if 0 < row.value < math.inf]
     label = measure_name(champion.measure, champion.level)
     axes = canvas.new_axes((WIDE[0], 0.7 + 0.17 * len(shown)), label, "")
-    extent = [row.value for row in shown]
+    edge = _FURTHEST * champion.value or math.inf
+    extent = [min(row.value, edge) for row in shown]
     if champion.lower and champion.upper and math.isfinite(champion.upper):
-        axes.axvspan(champion.lower, champion.upper, color=BAND, zorder=0)
-        extent += [champion.lower, champion.upper]
+        axes.axvspan(champion.lower, min(champion.upper, edge), color=BAND, zorder=0)
+        extent += [champion.lower, min(champion.upper, edge)]
     for height, row in enumerate(shown):
-        fill = MODEL if row is champion else "white"
-        axes.plot(row.value, height, "o", markersize=5, color=MODEL, markerfacecolor=fill)
+        fill, mark = MODEL if row is champion else "white", ">" if row.value > edge else "o"
+        axes.plot(
+            min(row.value, edge), height, mark, markersize=5, color=MODEL, markerfacecolor=fill
+        )
     axes.set_yticks(range(len(shown)), [row.model for row in shown])
     axes.set_ylim(len(shown) - 0.4, -0.6)
     axes.grid(axis="y", linewidth=0.3, color=DATA)

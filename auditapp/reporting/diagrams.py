@@ -30,19 +30,28 @@ def _density(curves: Curves, period: str) -> Axes:
 
 
 def _tail(curves: Curves, period: str) -> Axes:
-    axes = canvas.new_axes(HALF, _amount(period), "Chance of reaching it")
+    return draw_tail(canvas.new_axes(HALF, "", ""), curves, period)
+
+
+def draw_tail(axes: Axes, curves: Curves, period: str) -> Axes:
+    axes.set(xlabel=_amount(period), ylabel="Chance of reaching it")
     fitted = {name: curve for name, curve in curves.items() if name != "observed"}
     if "observed" in curves:
         axes.plot(*curves["observed"], "o", label="Observed", **CIRCLES)
     for (name, curve), style in zip(fitted.items(), ("-", "--", ":"), strict=False):
         width, label = 1.3 if style == "-" else 0.9, name.replace("fitted", "Fitted")
         axes.plot(*curve, style, color=MODEL, linewidth=width, label=label)
-    axes.legend(loc="lower left")
+    axes.legend(loc="lower left", fontsize=6, handlelength=1.6, labelspacing=0.2)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda chance, _: f"1 in {1 / chance:,.0f}"))
     axes.yaxis.set_minor_locator(NullLocator())
     losses = [loss for x, _ in curves.values() for loss in x]
-    canvas.log_amounts(axes, min(losses), max(losses))
+    canvas.log_amounts(
+        axes,
+        min(losses),
+        max(losses),
+        narrow=max(losses) > 300 * min(losses) or axes.bbox.width < 200,
+    )
     return axes
 
 

@@ -1,49 +1,141 @@
 """A stored run as one self-contained HTML page."""
 
-import operator
-from collections.abc import Sequence
+import base64
+import io
+import json
+from dataclasses import dataclass, field
+from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import FileSystemLoader, StrictUndefined, TemplateError
+from jinja2.sandbox import SandboxedEnvironment
+from markupsafe import Markup
 
 from auditapp import wording
 from auditapp.bundled import bundled_folder
-from auditapp.records import AuditEvent, PeriodCount
-from auditapp.reporting.charts import draw_charts
-from auditapp.run_records import StoredRun
+from auditapp.errors import ReportError
+from auditapp.findings import WHOLE_FILE, by_code
+from auditapp.reporting import canvas
+from auditapp.reporting.brief import Brief, House
+from auditapp.reporting.charts import Charts
+from auditapp.spec import Spec
 
 _FILTERS = (
-    wording.counted,
-    wording.exact,
-    wording.figure,
-    wording.p_value,
-    wording.percent,
-    wording.moment,
+    *(wording.counted, wording.exact, wording.figure, wording.moment),
+    *(wording.p_value, wording.percent, wording.share),
 )
-_GLOBALS = (wording.check_name, wording.coverage, wording.interval, wording.measure_name)
+_GLOBALS = (by_code, wording.check_name, wording.coverage, wording.interval, wording.measure_name)
+_LOGO_PIXELS = (1200, 600)
 
 
-def render_html(run: StoredRun, counts: Sequence[PeriodCount], head: AuditEvent) -> str:
-    environment = Environment(
-        loader=FileSystemLoader(bundled_folder("templates")),
+@dataclass
+class Outline:
+    """Numbers the headings as they are written, for the table of contents."""
+
+    entries: list[tuple[int, str, str]] = field(default_factory=list)
+    """The depth, number and title of each."""
+    _sections: int = 0
+    _appendices: int = 0
+
+    def section(self, title: str) -> Markup:
+        self._sections += 1
+        return self._heading(1, str(self._sections), title)
+
+    def appendix(self, title: str) -> Markup:
+        self._appendices += 1
+        return self._heading(1, chr(ord("A") + self._appendices - 1), title)
+
+    def subsection(self, title: str) -> Markup:
+        parent = next(number for depth, number, _ in reversed(self.entries) if depth == 1)
+        earlier = sum(number.startswith(f"{parent}.") for _, number, _ in self.entries)
+        return self._heading(2, f"{parent}.{earlier + 1}", title)
+
+    def minor(self, title: str) -> Markup:
+        return Markup("<h4>{}</h4>").format(title)
+
+    def _heading(self, depth: int, number: str, title: str) -> Markup:
+        self.entries.append((depth, number, title))
+        return Markup('<h{0} id="s{1}">{1}\u2002{2}</h{0}>').format(depth + 1, number, title)
+
+
+def render_html(brief: Brief, house: House) -> str:
+    # A firm's templates can show what is stored, and reach nothing else.
+    environment = SandboxedEnvironment(
+        loader=FileSystemLoader([*filter(None, [house.templates]), bundled_folder("templates")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters.update({function.__name__: function for function in _FILTERS})
-    environment.tests["holding"] = operator.contains
     environment.globals.update({function.__name__: function for function in _GLOBALS})
-    header, results = run.header, run.results
-    top_level = header.spec.levels[-1]
-    return environment.get_template("report.html").render(
-        run=run,
-        head=head,
-        header=header,
-        facts=header.dataset.facts,
-        results=results,
-        sample=next(iter(results.period_samples), None),
-        champion=results.champion,
-        headline=results.headline,
-        top_level=top_level,
-        charts=draw_charts(results, counts, top_level),
-    )
+    context = _context(brief, house)
+    try:
+        with canvas.house_style():
+            return environment.get_template("report.html").render(context)
+    except (TemplateError, TypeError, UnicodeError) as error:
+        if house.templates is None:
+            raise
+        where = f"{error.name}, line {error.lineno}: " if hasattr(error, "lineno") else ""  # type: ignore[union-attr]
+        raise ReportError(f"A template in {house.templates} fails. {where}{error}.") from None
+
+
+def _context(brief: Brief, house: House) -> dict[str, Any]:
+    run, header = brief.run, brief.run.header
+    whole, facts = run.results.whole, header.dataset.facts
+    units = {name: own for name, own in run.results.by_unit.items() if name != WHOLE_FILE}
+    level, approved = header.spec.levels[-1], brief.last_approved
+    return {
+        "run": run,
+        "header": header,
+        "facts": facts,
+        "brief": brief,
+        "house": house,
+        "logo": house.logo and _as_image(house.logo),
+        "currency": house.currency or facts.currency,
+        "outline": Outline(),
+        "top_level": level,
+        "settings": _settings(header.spec),
+        "changed_settings": _changes(approved.header.spec, header.spec) if approved else [],
+        "units": units,
+        "unit_charts": {name: Charts(own, level) for name, own in units.items()},
+        # A unit's sections are the same templates, with its own values of these.
+        "results": whole,
+        "spec": header.spec,
+        "sample": next(iter(whole.period_samples), None),
+        "champion": whole.champion,
+        "headline": whole.headline,
+        "charts": Charts(whole, level, brief.counts, run.results.allocations),
+    }
+
+
+def _settings(spec: Spec) -> dict[str, str]:
+    stated = spec.model_dump(mode="json", exclude_none=True).items()
+    return {
+        key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        for key, value in stated
+        if value not in ([], {})
+    }
+
+
+def _changes(old: Spec, new: Spec) -> list[str]:
+    return [key for (key, before), (_, after) in zip(old, new, strict=True) if before != after]
+
+
+def _as_image(logo: bytes) -> str:
+    """Any picture becomes an RGB PNG, which PDF/A allows."""
+    if b"<svg" in logo[:2000]:
+        return f"data:image/svg+xml;base64,{base64.b64encode(logo).decode()}"
+    from PIL import Image
+
+    try:
+        with Image.open(io.BytesIO(logo)) as picture:
+            colours = picture.convert("RGBA")
+    except (OSError, Image.DecompressionBombError):
+        raise ReportError(
+            "The logo is not a picture. Give --logo a PNG, JPEG or SVG file."
+        ) from None
+    colours.thumbnail(_LOGO_PIXELS)
+    on_white, file = Image.new("RGB", colours.size, "white"), io.BytesIO()
+    on_white.paste(colours, mask=colours)
+    on_white.save(file, "png")
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"

@@ -3,11 +3,18 @@
 import contextlib
 import io
 import logging
+import os
 import shutil
 import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from logging.handlers import BufferingHandler
+from typing import Any
 
 from auditapp.errors import ReportError
 
+_EPOCH = "SOURCE_DATE_EPOCH"
 _INSTALL_LINES = {
     "apt-get": "sudo apt-get install -y libpangoft2-1.0-0 libharfbuzz-subset0 fonts-dejavu-core",
     "dnf": "sudo dnf install -y pango dejavu-sans-fonts",
@@ -24,12 +31,13 @@ def pango_install_line() -> str | None:
     return next((line for tool, line in _INSTALL_LINES.items() if shutil.which(tool)), None)
 
 
-def render_pdf(html: str) -> bytes:
+def render_pdf(html: str, attachments: Mapping[str, str], made_at: datetime) -> bytes:
+    """PDF/A-3b. Every date in it is `made_at`, so the same input gives the same bytes."""
     try:
         # WeasyPrint prints its own advice to standard output, which may be carrying JSON.
         with contextlib.redirect_stdout(io.StringIO()):
-            from weasyprint import HTML
-            from weasyprint.urls import URLFetcher
+            from weasyprint import HTML, Attachment
+            from weasyprint.urls import FatalURLFetchingError, URLFetcher
     except ImportError as error:
         raise ReportError(f"PDFs need WeasyPrint ({error}). Run: pip install weasyprint") from None
     except OSError:
@@ -39,4 +47,58 @@ def render_pdf(html: str) -> bytes:
     logging.getLogger("fontTools").setLevel(logging.ERROR)
     # The default fetcher would read local files and the network.
     fetcher = URLFetcher(allowed_protocols={"data"}, fail_on_errors=True)
-    return bytes(HTML(string=html, url_fetcher=fetcher).write_pdf())
+    dated = {"created": made_at, "modified": made_at, "relationship": "Data"}
+    files = [
+        Attachment(file_obj=io.BytesIO(text.encode()), name=name.rpartition("/")[2], **dated)
+        for name, text in attachments.items()
+    ]
+    try:
+        with _dated(made_at), _refusing_missing_glyphs(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "HarfBuzz-Subset")
+            document = HTML(string=html, url_fetcher=fetcher).render()
+            pdf = document.write_pdf(pdf_variant="pdf/a-3b", attachments=files, finisher=_tidy)
+    except FatalURLFetchingError as error:
+        raise ReportError(
+            f"A template or the logo refers to something outside itself, and a report fetches "
+            f"nothing ({error}). Embed it as a data: address."
+        ) from None
+    return bytes(pdf)
+
+
+def _tidy(_document: object, pdf: Any) -> None:
+    """PDF/A validators decline to judge patterns and shadings, even an empty list of them."""
+    objects = {f"{one.number} 0 R".encode(): one for one in pdf.objects if hasattr(one, "number")}
+    for one in (one for one in pdf.objects if isinstance(one, dict)):
+        for key in ("Pattern", "Shading"):
+            held = one.get(key)
+            if (objects.get(held) if isinstance(held, bytes) else held) == {}:
+                del one[key]
+
+
+@contextlib.contextmanager
+def _dated(moment: datetime) -> Iterator[None]:
+    """Embedded fonts are stamped with the time, unless this variable fixes it."""
+    earlier = os.environ.get(_EPOCH)
+    os.environ[_EPOCH] = str(int(moment.timestamp()))
+    try:
+        yield
+    finally:
+        os.environ.pop(_EPOCH)
+        os.environ.update({_EPOCH: earlier} if earlier else {})
+
+
+@contextlib.contextmanager
+def _refusing_missing_glyphs() -> Iterator[None]:
+    """WeasyPrint would print a box, and only log that it did."""
+    log, notes = logging.getLogger("weasyprint"), BufferingHandler(sys.maxsize)
+    log.addHandler(notes)
+    try:
+        yield
+    finally:
+        log.removeHandler(notes)
+    messages = (note.getMessage() for note in notes.buffer)
+    if missing := dict.fromkeys(m.partition(": ")[2] for m in messages if m.startswith(".notdef")):
+        raise ReportError(
+            f"No installed font has the characters {', '.join(list(missing)[:5])}. Install one "
+            "that does, such as Noto Sans CJK, or write the report as .html."
+        )

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from auditapp.wording import printable
@@ -38,6 +39,22 @@ def json_text(document: Mapping[str, Any]) -> str:
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
 
 
+def rows_as_json(tables: Mapping[str, Sequence[Mapping[str, Any]]]) -> str:
+    """A row on each line, which is far quicker to write than an indented document."""
+    encode = json.JSONEncoder(allow_nan=False, default=plain).encode
+
+    def line(row: Mapping[str, Any]) -> str:
+        try:
+            return encode(row)
+        except ValueError:  # infinity
+            return encode(plain(row))
+
+    parts = (
+        f"{encode(name)}: [\n" + ",\n".join(map(line, rows)) + "]" for name, rows in tables.items()
+    )
+    return "{" + ",\n".join(parts) + "}\n"
+
+
 def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
@@ -47,7 +64,12 @@ def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
 
 
 def _cell(value: Any) -> Any:
-    if not isinstance(value, str):
-        return plain(value)
+    if isinstance(value, str):
+        return _as_text(value)
+    return value if isinstance(value, float | int) else plain(value)
+
+
+@lru_cache(maxsize=4096)
+def _as_text(value: str) -> str:
     # Where the semicolon or a new line separates cells, a formula can also start after one.
     return _FORMULA.sub(r"\1'", printable(value))

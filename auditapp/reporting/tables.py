@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from auditapp.reporting.plain import csv_text, json_text
+from auditapp.reporting.plain import csv_text, rows_as_json
 from auditapp.results import RunResults
 
 RESULTS = "results.json"
@@ -17,7 +17,7 @@ def result_files(results: RunResults) -> dict[str, str]:
         for name, rows in tables.items()
         if rows
     }
-    return {RESULTS: json_text(tables), **sheets}
+    return {RESULTS: rows_as_json(tables), **sheets}
 
 
 def result_tables(results: RunResults) -> dict[str, list[dict[str, Any]]]:

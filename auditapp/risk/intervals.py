@@ -27,6 +27,9 @@ class Resampling:
     estimates: Array | None = None
     accelerations: Array | None = None
     """For BCa: the fit's own figures, and each one's acceleration, shaped (measure, level)."""
+    centres: Array | None = None
+    """For a sum of units, its own figures. Each unit's replicates lean upwards, so those of a sum
+    can nearly all lie above the estimate. Its lower limit is scaled as their median is to it."""
 
     def __repr__(self) -> str:
         return f"Resampling({self.replicates} replicates, {self.failed} failed)"
@@ -81,7 +84,12 @@ class Resampling:
             beyond = _bca_tails(values, beyond, self.estimates[place], self.accelerations[place])
         beyond = beyond + shift * np.sqrt(beyond * (1 - beyond) / values.size)
         below, above = quantile_rank(beyond, values.size)
-        return np.array([values[below - 1], values[-above]])
+        lower, median = values[below - 1], values[(values.size - 1) // 2]
+        centre = np.inf if self.centres is None else self.centres[self._place(measure, level)]
+        if centre < median:
+            lower = lower * centre / median if np.isfinite(median) else 0.0
+            lower = max(lower, self.interval("var", level)[0]) if measure == "tvar" else lower
+        return np.array([lower, values[-above]])
 
     @property
     def findings(self) -> tuple[Finding, ...]:

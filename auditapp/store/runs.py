@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, Table, and_, or_, select
 from auditapp import __version__
 from auditapp.errors import AlteredRecordError, InputError
 from auditapp.records import AuditEvent
-from auditapp.result_rows import Outcome
+from auditapp.result_rows import Outcome, RiskMeasure
 from auditapp.results import RunResults
 from auditapp.run_records import RunHeader, RunRequest, Standing, StoredRun
 from auditapp.spec import Spec
@@ -21,7 +21,15 @@ from auditapp.store.bulk import stored_cells
 from auditapp.store.database import next_number
 from auditapp.store.digests import manifest, of_rows, of_text
 from auditapp.store.rows import LARGEST_KEY, from_row
-from auditapp.store.tables import audit_events, datasets, metadata, run_libraries, runs
+from auditapp.store.tables import (
+    audit_events,
+    datasets,
+    metadata,
+    model_fits,
+    risk_measures,
+    run_libraries,
+    runs,
+)
 
 # Each field of RunResults, with its table and the class of its rows.
 _RESULT_TABLES: list[tuple[Table, type[Any]]] = [
@@ -152,6 +160,19 @@ def listing(
     wanted += [] if name is None else [runs.c.name == name]
     standings = reviews.standings(connection, *wanted, as_of=as_of)
     return [(header, standings[header.id]) for header in headers(connection, *wanted)]
+
+
+def figures_like(connection: Connection, name: str, like: RiskMeasure) -> dict[int, float]:
+    """The same figure by the champion of each run of that name."""
+    fit, risk = model_fits.c, risk_measures.c
+    of_model = and_(risk.run_id == fit.run_id, risk.unit == fit.unit, risk.model == fit.model)
+    alike = (risk[key] == getattr(like, key) for key in ("unit", "horizon", "measure", "level"))
+    query = select(runs.c.id, risk.value).select_from(
+        runs.join(model_fits).join(risk_measures, of_model)
+    )
+    return dict(
+        connection.execute(query.where(runs.c.name == name, fit.role == "champion", *alike)).all()
+    )
 
 
 def load(connection: Connection, run_id: int, *, checked: bool = True) -> StoredRun:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from auditapp.findings import Finding
+from auditapp.records import LossData
 from auditapp.result_rows import ModelFit
 from auditapp.results import RunResults
 from auditapp.spec import Spec
@@ -13,6 +14,7 @@ _SUPPORTED = 0.05
 _WIDE_SPREAD, _VERY_WIDE_SPREAD = 1.5, 3.0
 _TOLERABLE_NUMERICAL_ERROR = 1e-4
 _FLEXIBLE_MOMENTS = 6
+_BEYOND_BELIEF = 20
 
 
 def levels_beyond(observed: float, spec: Spec) -> list[float]:
@@ -62,6 +64,19 @@ def champion_findings(results: RunResults) -> Iterator[Finding]:
     if error > _TOLERABLE_NUMERICAL_ERROR:
         message = f"On the finest lattice the figures were still uncertain by {error:.2%}."
         yield Finding("numerical-error", "medium", message)
+
+
+def beyond_belief(results: RunResults, data: LossData) -> Iterator[Finding]:
+    top, total = results.headline, float(data.facts.used_total)
+    if results.capital and top.value > _BEYOND_BELIEF * total > 0:
+        yield Finding(
+            "implausible",
+            "high",
+            f"{measure_name('var', top.level)} is {figure(top.value / total, 2)} times all "
+            f"the losses "
+            "ever recorded here, added up. It comes from a fitted tail that has no upper limit, "
+            "and may exceed anything that could be lost. Judge it against the exposure.",
+        )
 
 
 def _supported(fits: list[ModelFit]) -> set[str]:

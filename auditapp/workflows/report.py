@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from auditapp.errors import DatabaseError, InputError, ReportError
-from auditapp.records import AuditEvent
-from auditapp.run_records import StoredRun
+from auditapp.reporting.brief import Brief, EarlierRun, House
+from auditapp.reporting.tables import result_files
 from auditapp.store import datasets, reports, runs, schema
 from auditapp.store.database import Database
 from auditapp.wording import printable
 from auditapp.workflows.files import check_output, staged
-from auditapp.workflows.lookup import completed_run, require_completed
+from auditapp.workflows.lookup import require_completed
 
 
 @dataclass(frozen=True)
@@ -32,35 +32,50 @@ def check_report_path(path: Path) -> None:
 
 @dataclass(frozen=True)
 class Rendered:
-    run: StoredRun
-    head: AuditEvent
+    brief: Brief
     form: str
     content: bytes
 
     def register(self, database: Database, file_name: str) -> None:
         with database.write() as connection:
-            reports.add(connection, self.run, self.head, file_name, self.form, self.content)
+            reports.add(
+                connection, self.brief.run, self.brief.head, file_name, self.form, self.content
+            )
 
 
-def render_report(database: Database, run_id: int, form: str) -> Rendered:
+def brief_of(database: Database, run_id: int) -> Brief:
+    schema.require_current(database, create=False)
+    with database.read() as connection:
+        run = require_completed(runs.load(connection, run_id))
+        header, head = run.header, reports.head_to_print(connection, run)
+        series = runs.listing(connection, header.name, head.occurred_at)
+        figures = runs.figures_like(connection, header.name, run.results.headline)
+        earlier = [
+            EarlierRun(other, standing, figures.get(other.id))
+            for other, standing in reversed(series)
+            if other.id < run_id and other.kind == header.kind
+        ]
+        return Brief(run, head, datasets.period_counts(connection, header.dataset), earlier)
+
+
+def render_report(brief: Brief, form: str, house: House) -> Rendered:
     # Imported here, so that a run without a report never pays for matplotlib.
     from auditapp.reporting.html import render_html
     from auditapp.reporting.pdf import render_pdf
 
-    schema.require_current(database, create=False)
-    with database.read() as connection:
-        run = require_completed(runs.load(connection, run_id))
-        counts = datasets.period_counts(connection, run.header.dataset)
-        head = reports.head_to_print(connection, run)
-    html = render_html(run, counts, head)
-    return Rendered(run, head, form, render_pdf(html) if form == "pdf" else html.encode())
+    html = render_html(brief, house)
+    if form == "html":
+        return Rendered(brief, form, html.encode())
+    return Rendered(
+        brief, form, render_pdf(html, result_files(brief.run.results), brief.head.occurred_at)
+    )
 
 
-def issue_report(database: Database, run_id: int, path: Path) -> IssuedReport:
+def issue_report(database: Database, run_id: int, path: Path, house: House) -> IssuedReport:
     check_report_path(path)
-    completed_run(database, run_id)
+    brief = brief_of(database, run_id)
     try:
-        report = render_report(database, run_id, path.suffix.lower().lstrip("."))
+        report = render_report(brief, path.suffix.lower().lstrip("."), house)
         registered = not database.is_read_only
         with staged(path, report.content):
             if registered:

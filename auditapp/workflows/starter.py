@@ -45,6 +45,13 @@ _SECTIONS: dict[str, dict[str, tuple[str, Any]]] = {
         "euro": ("One euro, in that unit", 1.0),
     },
 }
+_REPORT = """
+[report]
+# entity = "The firm's name"
+# currency = "EUR"
+# logo = "logo.png"
+# paper = "A4"
+""".rstrip()
 _MOST_UNITS_LISTED = 100
 
 
@@ -55,7 +62,7 @@ def write_starter(
         raise InputError(f"{output} already exists. Remove it, or choose another --output.")
     check_output(output)
     facts = from_file(file, None, options).data.facts
-    lines = [*_settings(facts), *_data(facts, index), *_units(facts)]
+    lines = [*_settings(facts), *_data(facts, index), *_units(facts), _REPORT]
     with staged(output, "\n".join([*lines, ""]).encode()):
         return facts
 

@@ -87,7 +87,7 @@ def test_a_change_of_software_is_a_step_of_its_own(cli, losses, monkeypatch):
 
 @pytest.fixture
 def no_pdf(monkeypatch):
-    monkeypatch.setattr("auditapp.reporting.pdf.render_pdf", str.encode)
+    monkeypatch.setattr("auditapp.reporting.pdf.render_pdf", lambda html, *_: html.encode())
 
 
 def test_a_pack_stands_without_the_database(cli, database, monkeypatch, no_pdf):

@@ -1,11 +1,19 @@
+import base64
 import builtins
+import json
 import re
+import subprocess
+import sys
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
+from pikepdf import pdfa
+from PIL import Image
 from pypdf import PdfReader
 
 from auditapp import wording
+from auditapp.errors import ReportError
 from auditapp.reporting.pdf import render_pdf
 
 
@@ -14,21 +22,46 @@ def pages(path):
 
 
 @pytest.mark.acceptance
-def test_the_pdf_shows_the_stored_figures(cli, losses, quick):
+def test_the_pdf_shows_the_stored_figures_and_is_fit_for_an_archive(cli, sql, losses, quick):
     name = "<b>{{ 7*7 }} $5 & $6 Ωé"
     run = cli.json("run", losses, *quick, "--name", name)
     Path(losses).unlink()
-    cli.ok("report", 1, "--output", "r.pdf")
-    text = " ".join(pages("r.pdf"))
-    for row in run["capital"]:
-        value, lower, upper = (wording.figure(row[key]) for key in ("value", "lower", "upper"))
-        figures = f"{value} {lower} ({wording.figure(row['lower_error'], 2)}) {upper}"
-        assert f"{wording.measure_name(row['measure'], row['level'])} {figures}" in text
+    Image.new("RGBA", (60, 20), "teal").save("logo.png")
+    house = ("--paper", "letter", "--logo", "logo.png", "--currency", "million DKK")
+    cli.ok("report", 1, "--output", "r.pdf", *house)
+    printed = pages("r.pdf")
+    text = " ".join(printed)
+    for measure, level, *figures in sql(
+        "SELECT measure, level, value, lower, upper FROM run_capital"
+    ):
+        value, lower, upper = map(wording.figure, figures)
+        assert re.search(
+            rf"{wording.measure_name(measure, level)} {value} {lower} \S+ {upper}", text
+        )
     reconstruction = next(model for model in run["models"] if model["name"].startswith("sme"))
-    expected = [name, run["result_digest"], run["dataset"]["sha256"]]
+    expected = [name, run["result_digest"], run["dataset"]["sha256"], "in million DKK"]
     expected += [*map(repr, reconstruction["lambdas"]), *(f["code"] for f in run["findings"])]
     assert [item for item in expected if item not in text] == []
     assert not re.search(r"\b(nan|None|SIMULATED)\b", text)
+    assert all("DRAFT" in page and len(page) > 400 for page in printed)
+
+    reader = PdfReader("r.pdf")
+    assert (reader.pages[0].mediabox.width, reader.pages[0].mediabox.height) == (612, 792)
+    marks = {one.title: reader.get_destination_page_number(one) for one in reader.outline}
+    assert [page for title, page in marks.items() if title[0] in "12"][:2] == [2, 3]  # one page
+    assert len(reader.pages[1].annotations) >= len(marks) - 1
+    attached = json.loads(reader.attachments["results.json"][0])["risk_measures"]
+    assert [(row["value"],) for row in attached] == sql(
+        "SELECT value FROM risk_measures ORDER BY position"
+    )
+    assert "risk_measures.csv" in reader.attachments
+    assert pdfa.validate_written("r.pdf", "3b").verdict == "pass"
+
+    Path("other.csv").write_text("total\n5\n")
+    cli.ok("import", "other.csv")
+    again = [sys.executable, "-m", "auditapp", "report", "1", "--output", "again.pdf", *house]
+    subprocess.run(again, check=True, capture_output=True)
+    assert Path("again.pdf").read_bytes() == Path("r.pdf").read_bytes()
 
 
 @pytest.mark.acceptance
@@ -37,20 +70,26 @@ def test_every_kind_of_run_has_a_report(cli, losses):
     cli.ok("validate", 1, "--report", "2.html")
     cli.ok("resample", 1, "--replicates", 20, "--report", "3.html")
     reports = [Path(f"{number}.html").read_text() for number in (1, 2, 3)]
-    assert ["<h2>Validation" in html for html in reports] == [False, True, False]
+    assert ["Validation</h2>" in html for html in reports] == [False, True, False]
+    charts = ["Calibration", "Reliability", "PIT histogram", "QQ", "Mean excess", "Correlograms"]
+    drawn = b"".join(map(base64.b64decode, re.findall(r'base64,([^"]+)', reports[1]))).decode()
+    assert [name for name in charts if name not in drawn] == []
     assert ["states no interval" in html for html in reports] == [True, True, False]
     assert all("total loss in one month" in html and "tail-overfit" in html for html in reports)
 
 
 @pytest.mark.acceptance
-def test_the_demo_is_labelled_on_every_page_and_shows_its_validation(cli):
-    assert "(SIMULATED)" in cli.ok("demo", "--replicates", 20)
+def test_the_demo_is_labelled_on_every_page_and_holds_its_true_capital(cli):
+    shown = cli.ok("demo", "--replicates", 20)
     printed = pages("demo-report.pdf")
     assert all("SIMULATED DATA" in page for page in printed)
     text, run = " ".join(printed), cli.json("runs", "show", 1)
-    charts = ["Calibration", "Reliability", "PIT histogram", "QQ", "Mean excess", "Correlograms"]
-    expected = [*charts, run["verdicts"][0]["meaning"], run["sensitivity"][0]["change"]]
-    expected.append(f"{run['capital'][3]['mean_coverage']:.0%}")
+    expected = [run["verdicts"][0]["meaning"], *(unit["unit"] for unit in run["units"])]
+    assert pdfa.validate_written("demo-report.pdf", "3b").verdict == "pass"
+    truth = run["true_capital"][3]["value"]
+    assert f"True VaR 99.9%: {wording.figure(truth)}" in shown
+    assert run["capital"][3]["lower"] < truth < run["capital"][3]["upper"]
+    expected.append(f"True VaR 99.9% {wording.figure(truth)}")
     assert [item for item in expected if item not in text] == []
 
 
@@ -73,10 +112,49 @@ def test_a_missing_pdf_library_loses_no_run(cli, losses, monkeypatch, fault, rem
     assert not Path("r.pdf").exists()
 
 
-def test_rendering_reads_no_file(tmp_path):
+def test_rendering_reads_no_file_and_prints_no_box(tmp_path):
     (tmp_path / "style.css").write_text("p { color: red }")
-    with pytest.raises(BaseException, match=r"style\.css"):
-        render_pdf(f'<link rel="stylesheet" href="{(tmp_path / "style.css").as_uri()}"><p>x')
+    linked = f'<link rel="stylesheet" href="{(tmp_path / "style.css").as_uri()}"><p>x'
+    for html, complaint in [
+        (linked, r"fetches nothing.*style\.css"),
+        ("<p>\U0002a6d6", "No installed font.*2A6D6"),
+    ]:
+        with pytest.raises(ReportError, match=complaint):
+            render_pdf(html, {}, datetime.now(UTC))
+
+
+def test_a_firm_can_replace_a_template(cli, losses):
+    Path("own/sections").mkdir(parents=True)
+    Path("model.toml").write_text('[report]\nentity = "<i>Société</i>"\ntemplates = "own"')
+    section = Path("own/sections/limitations.html")
+    section.write_text('{{ heading("Our caveats") }}<p>{{ entity }}</p>')
+    cli.ok("fit", "frequency", losses, "--config", "model.toml", "--report", "r.html")
+    html = Path("r.html").read_text()
+    assert (html.count("Our caveats"), "<p>&lt;i&gt;Société" in html, "Limitations" in html) == (
+        2,
+        True,
+        False,
+    )
+    assert not re.search(r"""(src|href)=["'](?!data:|#)""", html)
+    for broken in ("{{ nothing }}", "{% if %}", "{{ run.__class__.__mro__ }}"):
+        section.write_text(broken)
+        outcome = cli("report", 1, "--output", "r.html", "--templates", "own")
+        assert (outcome.status, "A template in own fails" in outcome.err) == (1, True)
+
+
+def test_the_summary_tells_the_movement_since_the_last_approval(cli, database, losses, as_reviewer):
+    old = cli.json("fit", "frequency", losses, "--family", "poisson")["models"][0]["risk"][3][
+        "value"
+    ]
+    cli.ok("review", "submit", 1, "-m", "x")
+    with as_reviewer():
+        cli.ok("review", "approve", 1, "-m", "x")
+    new = cli.json("fit", "frequency", losses, "--family", "geometric", "--report", "r.html")
+    change = new["models"][0]["risk"][3]["value"] / old - 1
+    told = f"Up {change:.1%} from {wording.figure(old)} in the last approved version, 1."
+    assert f"{told} The dataset is the same; the specification differs in frequency" in " ".join(
+        Path("r.html").read_text().split()
+    )
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def test_pipeline_accidents_above_50000_leave_the_model_open(cli, reference_data
     file = reference_data / "phmsa_pipeline_accidents.csv"
     options = ("--replicates", 20, "--level", 0.999, "--no-validation")
     run = cli.json("run", file, "--threshold", 50000, *options)
-    assert {"model-spread", "dominant-loss", "infinite-mean"} <= codes(run)
+    assert {"model-spread", "dominant-loss", "infinite-mean", "implausible"} <= codes(run)
     assert 0 < run["capital"][0]["value"] < math.inf
     gpd, lognormal = (
         next(m for m in run["models"] if m["name"] == n) for n in ("gpd", "lognormal")
@@ -129,3 +129,13 @@ def test_the_danish_parts_add_up_to_the_events(cli, reference_data):
     found = cli.json("import", file, "--sum-events", "--dry-run")["dataset"]
     assert (found["rows"], found["used_rows"]) == (4285, 2167)
     assert float(found["used_total"]) == pytest.approx(7335.4863, abs=1e-4)
+
+
+def test_the_pipeline_matrix_loses_no_loss(cli, reference_data, quick):
+    file = reference_data / "phmsa_pipeline_accidents.csv"
+    run = cli.json("run", file, "--unit", "business_line", "--unit", "event_type", *quick)
+    members = [member for unit in run["units"] for member in unit["members"]]
+    assert sum(member["loss_count"] for member in members) == 2795
+    assert sum(member["loss_total"] for member in members) == 2331122923
+    assert len({unit["unit"] for unit in run["units"]}) == len(run["units"]) < len(members)
+    assert {"sparse-unit", "partial-period"} <= codes(run)

@@ -12,7 +12,7 @@ from auditapp.result_rows import Kind
 from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.workflows.data_findings import dataset_findings
-from auditapp.workflows.figure_findings import champion_findings
+from auditapp.workflows.figure_findings import beyond_belief, champion_findings
 from auditapp.workflows.interval_step import Resampled, intervals_of, with_intervals
 from auditapp.workflows.parallel import Workers
 from auditapp.workflows.progress import Progress
@@ -85,7 +85,12 @@ class Analysis(ABC):
         results = with_verdicts(sum(found[len(bootstraps) :], results), overall=validating)
         results = reduce(with_intervals, found[: len(bootstraps)], results)
         workers.progress("Storing")
-        findings = (*champion_findings(results), *results.findings, *dataset_findings(self.data))
+        findings = (
+            *beyond_belief(results, self.data),
+            *champion_findings(results),
+            *results.findings,
+            *dataset_findings(self.data),
+        )
         return replace(results, findings=gravest_first(dict.fromkeys(findings)))
 
 

@@ -25,7 +25,7 @@ from auditapp.workflows.analyses.challengers import as_challengers
 from auditapp.workflows.analyses.reconstruction import ReconstructionAnalysis
 from auditapp.workflows.analyses.totals_capital import TotalsCapitalAnalysis
 from auditapp.workflows.data_findings import dataset_findings, partial_periods
-from auditapp.workflows.figure_findings import champion_findings
+from auditapp.workflows.figure_findings import beyond_belief, champion_findings
 from auditapp.workflows.firm import judgement
 from auditapp.workflows.firm.dependence import Coupling
 from auditapp.workflows.firm.pooling import Pool, Splitter, pool_units, sparse_findings
@@ -159,6 +159,7 @@ class FirmAnalysis(Analysis):
         if validating:
             whole += RunResults(model_verdicts=(judgement.firm_verdict(whole, units),))
         findings = [
+            *beyond_belief(whole, self.data),
             *judgement.firm_findings(whole, units, resampled=resampling),
             *whole.findings,
             *judgement.said_once(units),

@@ -13,6 +13,7 @@ import tomli_w
 
 from auditapp.errors import InputError, ReportError
 from auditapp.records import DatasetVersion
+from auditapp.reporting.brief import House
 from auditapp.reporting.documents import run_document
 from auditapp.reporting.plain import csv_text, json_text
 from auditapp.reporting.tables import result_files
@@ -21,9 +22,8 @@ from auditapp.store import datasets, runs
 from auditapp.store.database import Connection, Database
 from auditapp.workflows.audit.pack import FORMAT, INDEX, MANIFEST, RECORD, SPECIFICATION, SUMS
 from auditapp.workflows.files import check_output
-from auditapp.workflows.lookup import completed_run
 from auditapp.workflows.reading import as_settings
-from auditapp.workflows.report import render_report
+from auditapp.workflows.report import brief_of, render_report
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,21 @@ class Export:
     notes: list[str]
 
 
-def export_run(database: Database, run_id: int, path: Path) -> Export:
+def export_run(database: Database, run_id: int, path: Path, house: House) -> Export:
     """To a new folder, or to a zip file if `path` is named as one."""
     if path.exists():
         raise InputError(f"{path} already exists, and may be evidence. Choose another --output.")
     check_output(path)
-    run, notes = completed_run(database, run_id), []
+    brief, notes = brief_of(database, run_id), []
+    run = brief.run
     try:
-        report = render_report(database, run_id, "pdf")
+        report = render_report(brief, "pdf", house)
     except ReportError as error:
         notes.append(f"The report is HTML. {error}")
-        report = render_report(database, run_id, "html")
+        report = render_report(brief, "html", house)
     name = f"report.{report.form}"
     with database.read() as connection:
-        files = _files(connection, report.run) | {name: report.content}
+        files = _files(connection, run) | {name: report.content}
         analysis = runs.ancestry(connection, run.header)[-1].kind
     hashes = {file: hashlib.sha256(content).hexdigest() for file, content in sorted(files.items())}
     about = {

@@ -13,6 +13,11 @@ from auditapp.wording import counted, measure_name
 
 _NOTABLE_ERROR = 0.02
 _MOST_NAMED = 5
+_OUTCOMES = {
+    "fail": ("fails", "fail"),
+    "warn": ("has a warning", "have a warning"),
+    "too-little-data": ("is untested", "are untested"),
+}
 
 
 def _named(units: Sequence[str]) -> str:
@@ -70,14 +75,10 @@ def firm_verdict(firm: RunResults, units: Mapping[str, RunResults]) -> ModelVerd
     own = {name: results.model_verdicts[0] for name, results in units.items()}
     shares = {row.unit: row.share for row in firm.allocations if row.level == firm.headline.level}
     parts = []
-    for word, told in (
-        ("fail", "fail"),
-        ("warn", "have a warning"),
-        ("too-little-data", "could not be tested"),
-    ):
+    for word, told in _OUTCOMES.items():
         if found := [name for name, row in own.items() if row.verdict == word]:
             share = sum(shares[name] for name in found)
-            parts.append(f"those of {len(found)} {told}, with {share:.0%} of the capital")
+            parts.append(f"{len(found)} {told[len(found) > 1]} ({share:.0%} of the capital)")
     p_values = [row.adjusted_p_value for row in own.values() if row.adjusted_p_value is not None]
     least = min(min(p_values) * len(p_values), 1.0) if p_values else None
     verdict: Verdict = "warn" if parts else "pass"
@@ -87,7 +88,7 @@ def firm_verdict(firm: RunResults, units: Mapping[str, RunResults]) -> ModelVerd
         verdict = "too-little-data"
     outcome = "; ".join(parts) or "all pass"
     meaning = (
-        f"Of the models of {counted(len(own), 'unit')}, {outcome}. No test reaches the dependence "
+        f"Of {counted(len(own), 'unit')}, {outcome}. No test reaches the dependence "
         f"between their worst years."
     )
     return ModelVerdict(

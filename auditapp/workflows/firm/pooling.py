@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, count
 
 from auditapp.findings import Finding
 from auditapp.firm_rows import UnitMember
 from auditapp.records import LossData, LossRecord, Tally, Unit, exact_sum
 from auditapp.wording import counted
 
-POOLED = "(pooled)"
-_MOST_NAMED = 8
+_MOST_NAMED, _LONGEST_JOINT_NAME = 8, 40
 
 
 @dataclass(frozen=True)
@@ -71,27 +71,25 @@ def pool_units(units: Sequence[Unit], fittable: Callable[[Sequence[Unit]], bool]
         groups += alone
     if _settle(homeless, groups, fittable):
         groups = [homeless]  # nothing can be fitted, and the attempt will say why
-    # A line that took in another's losses is known by both names.
+    return _named(groups, {unit.unit for unit in units})
+
+
+def _named(groups: list[list[Unit]], taken: set[str]) -> list[Pool]:
+    """A line that took in another's losses says so in its name."""
     renamed = {}
     for group in groups:
-        own = list(dict.fromkeys(unit.line for unit in group))
-        if len(own) > 1:
-            renamed[own[0]] = (
-                " + ".join(own) if len(own) == 2 else f"{own[0]} + {len(own) - 1} others"
-            )
-    pools: list[Pool] = []
+        first, *others = dict.fromkeys(unit.line for unit in group)
+        if others:
+            whole = " + ".join([first, *others])
+            short = f"{first} + {counted(len(others), 'other')}"
+            renamed[first] = whole if len(whole) <= _LONGEST_JOINT_NAME else short
+    pools = []
     for group in groups:
-        line = renamed.get(group[0].line, group[0].line)
-        name = (
-            group[0].unit
-            if len(group) == 1
-            else line
-            if group[0].unit == group[0].line
-            else f"{line} / {POOLED}"
-        )
-        taken = {pool.name for pool in pools} | {unit.unit for unit in units if len(group) > 1}
-        while name in taken:
-            name += "'"
+        name, line = group[0].unit, renamed.get(group[0].line, group[0].line)
+        if len(group) > 1:
+            names = (f"{line} / (pooled{f' {n}' * (n > 1)})" for n in count(1))
+            alone = [line] if name == group[0].line else []
+            taken.add(name := next(one for one in chain(alone, names) if one not in taken))
         pools.append(Pool(name, line, tuple(group)))
     return pools
 

@@ -81,7 +81,10 @@ class Firm:
                 least = largest_alone(unit_levels, [each[unit] for unit in units], self._levels)
                 figures = self._resampled(found[line][0], multiple, least, len(units))
                 resampled[line] = Resampling(
-                    self._levels, self.spec.confidence, in_order(figures, self._levels)
+                    self._levels,
+                    self.spec.confidence,
+                    in_order(figures, self._levels),
+                    centres=found[line][0] if len(units) > 1 else None,
                 )
         results = self._model(self.chosen, *found[None])
         if None in resampled:

@@ -57,7 +57,9 @@ def sensitivity(model: str, law: Distribution, cases: Iterable[Case], spec: Spec
             continue
         ratio = 1.0 if value == base else value / base if base else math.inf
         verdict, meaning = _judged(ratio)
-        switch = f" The choice moves to {chosen}." if chosen != model else ""
+        switch = (
+            f" The choice moves to {chosen}." if chosen != model and case.topic != "moments" else ""
+        )
         rows.append(row(chosen, value, ratio, verdict, meaning + switch))
     return RunResults(sensitivities=tuple(rows), findings=tuple(_finding(rows, base)))
 

@@ -1,0 +1,44 @@
+"""All that a report is made from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from auditapp.records import AuditEvent, PeriodCount
+from auditapp.run_records import RunHeader, Standing, StoredRun
+
+PAPERS = {"a4": "A4", "letter": "Letter"}
+
+
+@dataclass(frozen=True)
+class House:
+    """A firm's own choices. They change how a report looks, and no figure in it."""
+
+    entity: str | None = None
+    logo: bytes | None = None
+    currency: str | None = None
+    reporting_date: date | None = None
+    paper: str = "A4"
+    templates: Path | None = None
+
+
+@dataclass(frozen=True)
+class EarlierRun:
+    header: RunHeader
+    standing: Standing
+    figure: float | None
+    """Its counterpart of the reported run's headline, if it has one."""
+
+
+@dataclass(frozen=True)
+class Brief:
+    run: StoredRun
+    head: AuditEvent
+    counts: Sequence[PeriodCount]
+    earlier: Sequence[EarlierRun]
+    """Of the same name and kind, the latest first, as they stood at `head`."""
+
+    @property
+    def last_approved(self) -> EarlierRun | None:
+        return next((one for one in self.earlier if one.standing.approved_by), None)

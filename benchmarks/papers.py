@@ -11,6 +11,10 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import auditapp
+from auditapp.aggregation.copulas import with_tau
+from auditapp.aggregation.margins import Margin
+from auditapp.aggregation.scenarios import Scenarios
+from auditapp.aggregation.sequential import sequential_figures
 from auditapp.distributions.notation import parse_frequency, parse_severity
 from auditapp.validation import distances
 from benchmarks.known_models import poisson_lognormal
@@ -199,6 +203,41 @@ def chapter_5() -> Iterator[str]:
     print(f"The study took {seconds:.1f} s. Failed fits: {[s.failed for s in sizes]}")
 
 
+def chapter_6() -> Iterator[str]:
+    """Its own margins cannot be rebuilt from its tables, so three light compound totals stand in."""
+    models = [
+        ("poisson(20)", "lognormal(0, 0.5)"),
+        ("poisson(40)", "lomax(10, 5)"),
+        ("poisson(10)", "gamma(2, 1)"),
+    ]
+    margins = [Margin.of(parse_frequency(count), parse_severity(size)) for count, size in models]
+    for table, size, tau, right, wrong, wrong_tau, theirs in [
+        ("6.8", 1000, 2 / 3, "gumbel", "clayton", 0.5, [0.005107, 0.005453, 0.02512]),
+        ("6.11", 500, -0.128, "gaussian", "student-t", -0.128, [0.007989, 0.01071, 0.0143]),
+        ("6.14", 500, 0.590, "gaussian", "student-t", 0.590, [0.007271, 0.008513, 0.01355]),
+    ]:
+        true, guessed = (
+            with_tau(family, np.where(np.eye(3), 1, t), 2)
+            for family, t in ((right, tau), (wrong, wrong_tau))
+        )
+        years = Scenarios.drawn(margins, true, 10**6, np.random.default_rng(0)).totals()
+        levels, truth = np.append((np.arange(400) + 0.5) / 400, 0.999), np.quantile(years, 0.999)
+        convolved = [sequential_figures(margins, one, levels)[0] for one in (true, guessed)]
+
+        def experiment(rng, years=years, size=size, convolved=convolved, truth=truth):
+            totals = rng.choice(years, size)
+            joint = auditapp.reconstruct(totals, "sme", 8)
+            laws = [joint, *(auditapp.empirical(quantiles[:-1]) for quantiles in convolved)]
+            errors = [distances.mean_absolute_error(law, totals).statistic for law in laws]
+            return [*errors, joint.value_at_risk(0.999) / truth]
+
+        *errors, ratio = median_of(experiment)
+        what = f"{right} data: joint totals, right copula, {wrong}"
+        yield row(table, f"MAE on {what}", theirs, errors)
+        ratios = ", ".join(f"{one:.3f}" for one in (ratio, *(q[-1] / truth for q in convolved)))
+        yield f"| | VaR 99.9% over the truth, by the same three | | {ratios} |"
+
+
 def review() -> Iterator[str]:
     model = poisson_lognormal(4, 6, 0.5)
     total = auditapp.compound("poisson(4)", "lognormal(6, 0.5)")
@@ -234,6 +273,8 @@ def review() -> Iterator[str]:
 if __name__ == "__main__":
     with threadpool_limits(1):
         lines = [
-            line for part in (chapter_2, chapter_3, chapter_4, chapter_5, review) for line in part()
+            line
+            for part in (chapter_2, chapter_3, chapter_4, chapter_5, chapter_6, review)
+            for line in part()
         ]
     print("| Table | Measure | Theirs | Ours |", "|---|---|---|---|", *lines, sep="\n")

@@ -59,7 +59,7 @@ def as_data_uri(axes: Axes) -> str:
     assert figure is not None
     if figure.get_rasterized():
         figure.set_dpi(_BITMAP_DPI)
-        pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()
+        pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
         Image.frombytes("RGBA", (width, height), pixels).convert("RGB").save(
             image, "png", compress_level=3
         )

@@ -24,7 +24,7 @@ def _density(curves: Curves, period: str) -> Axes:
         axes.stairs(heights[:-1], edges, fill=True, color=DATA, label="Observed")
     axes.plot(*curves["fitted"], color=MODEL, label="Fitted")
     axes.set_ylim(bottom=0)
-    canvas.log_amounts(axes, edges[0], edges[-1])
+    canvas.log_amounts(axes, edges[0], edges[-1], narrow=edges[-1] > 100 * edges[0])
     axes.legend()
     return axes
 

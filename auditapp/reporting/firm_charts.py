@@ -42,7 +42,7 @@ def unit_sheet(tail: Curves, period: str, checks: Mapping[str, Curves]) -> Axes:
     draw_tail(figure.add_axes((0.145, 0.21, 0.27, 0.67)), tail, period)
     figure.axes[0].set(title="Tail", ylabel="")
     for left, name in zip(
-        (0.5, 0.8), (name for name in ("qq", "pit") if name in checks), strict=False
+        (0.5, 0.79), (name for name in ("qq", "pit") if name in checks), strict=False
     ):
         PANELS[name](figure.add_axes((left, 0.21, 0.19, 0.67)), checks[name])
     return figure.axes[0]

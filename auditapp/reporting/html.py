@@ -63,8 +63,6 @@ def render_html(brief: Brief, house: House) -> str:
         loader=FileSystemLoader([*filter(None, [house.templates]), bundled_folder("templates")]),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.filters.update({function.__name__: function for function in _FILTERS})
     environment.globals.update({function.__name__: function for function in _GLOBALS})

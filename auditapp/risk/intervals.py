@@ -15,6 +15,7 @@ from auditapp.wording import percent
 # Failures are not random: they are the unusual samples. Past this share the rest mislead.
 _MOST_FAILURES = 0.2
 _FEWEST_BEYOND_A_LIMIT = 5
+SHIFTS = (-1.0, 0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,9 +28,11 @@ class Resampling:
     estimates: Array | None = None
     accelerations: Array | None = None
     """For BCa: the fit's own figures, and each one's acceleration, shaped (measure, level)."""
-    centres: Array | None = None
-    """For a sum of units, its own figures. Each unit's replicates lean upwards, so those of a sum
-    can nearly all lie above the estimate. Its lower limit is scaled as their median is to it."""
+    all_low: Array | None = None
+    """For a sum of units: its figures with every unit at its lower limit, for each of `SHIFTS`.
+
+    A unit's replicates lean upwards, so those of a sum of many can all lie above its estimate.
+    """
 
     def __repr__(self) -> str:
         return f"Resampling({self.replicates} replicates, {self.failed} failed)"
@@ -66,6 +69,18 @@ class Resampling:
         lower, upper = self._limits(measure, level, shift=0.0).tolist()
         return lower, upper
 
+    @property
+    def lower_limits(self) -> Array:
+        """Shaped like `figures`, with a row for each of `SHIFTS`."""
+        at = [
+            (one, measure, level)
+            for one in SHIFTS
+            for measure in MEASURES
+            for level in self.levels.tolist()
+        ]
+        lows = np.array([self._limits(measure, level, shift)[0] for shift, measure, level in at])
+        return lows.reshape(len(SHIFTS), len(MEASURES), -1)
+
     def monte_carlo_errors(self, measure: str, level: float) -> tuple[float, float]:
         """The standard error of each limit: how much it would move with another seed."""
         high, low = self._limits(measure, level, 1.0), self._limits(measure, level, -1.0)
@@ -84,11 +99,9 @@ class Resampling:
             beyond = _bca_tails(values, beyond, self.estimates[place], self.accelerations[place])
         beyond = beyond + shift * np.sqrt(beyond * (1 - beyond) / values.size)
         below, above = quantile_rank(beyond, values.size)
-        lower, median = values[below - 1], values[(values.size - 1) // 2]
-        centre = np.inf if self.centres is None else self.centres[self._place(measure, level)]
-        if centre < median:
-            lower = lower * centre / median if np.isfinite(median) else 0.0
-            lower = max(lower, self.interval("var", level)[0]) if measure == "tvar" else lower
+        lower = values[below - 1]
+        if self.all_low is not None:
+            lower = min(lower, self.all_low[SHIFTS.index(shift), *self._place(measure, level)])
         return np.array([lower, values[-above]])
 
     @property

@@ -73,6 +73,9 @@ def test_a_firm_at_three_levels(cli, sql, database, firm):
     capital = top(run["capital"])
     assert capital == top(models["total", "student-t"]["risk"])
     assert capital["lower"] < capital["value"] < capital["upper"]
+    lowers = [row["lower"] for row in run["capital"] if row["measure"] == "var"]
+    assert lowers == sorted(lowers)
+    assert capital["lower"] > max(top(unit["capital"])["lower"] for unit in units.values())
     added = sum(top(unit["capital"])["value"] for unit in units.values())
     assert top(models["total", "sum"]["risk"])["value"] == pytest.approx(added)
     assert top(run["firm"])["diversification"] == pytest.approx(1 - capital["value"] / added)

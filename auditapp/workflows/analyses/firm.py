@@ -162,7 +162,7 @@ class FirmAnalysis(Analysis):
             *beyond_belief(whole, self.data),
             *judgement.firm_findings(whole, units, resampled=resampling),
             *whole.findings,
-            *judgement.said_once(units),
+            *judgement.said_once(whole, units),
         ]
         parts = [whole, *(results.as_unit(name) for name, results in units.items())]
         return replace(RunResults.joined(parts), findings=tuple(findings))

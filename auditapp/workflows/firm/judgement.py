@@ -25,12 +25,16 @@ def _named(units: Sequence[str]) -> str:
     return "; ".join(units[:_MOST_NAMED]) + more
 
 
-def said_once(units: Mapping[str, RunResults]) -> Iterator[Finding]:
-    """What holds of every unit is said of the firm."""
+def said_once(firm: RunResults, units: Mapping[str, RunResults]) -> Iterator[Finding]:
+    """The weightiest unit's first. What holds of every unit is said of the firm."""
     times = Counter(finding for results in units.values() for finding in set(results.findings))
-    for name, results in units.items():
-        for finding in results.findings:
+    for name in sorted(units, key=_shares(firm).__getitem__, reverse=True):
+        for finding in units[name].findings:
             yield replace(finding, unit=WHOLE_FILE if times[finding] == len(units) else name)
+
+
+def _shares(firm: RunResults) -> dict[str, float]:
+    return {row.unit: row.share for row in firm.allocations if row.level == firm.headline.level}
 
 
 def firm_findings(
@@ -73,7 +77,7 @@ def firm_findings(
 def firm_verdict(firm: RunResults, units: Mapping[str, RunResults]) -> ModelVerdict:
     """Among many sound models a few fail by chance, so one failure need not fail the firm."""
     own = {name: results.model_verdicts[0] for name, results in units.items()}
-    shares = {row.unit: row.share for row in firm.allocations if row.level == firm.headline.level}
+    shares = _shares(firm)
     parts = []
     for word, told in _OUTCOMES.items():
         if found := [name for name, row in own.items() if row.verdict == word]:

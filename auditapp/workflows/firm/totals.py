@@ -16,7 +16,7 @@ from auditapp.fitting.reconstruction import reconstruct
 from auditapp.result_rows import CrossCheck, ModelFit, ModelParameter
 from auditapp.results import RunResults
 from auditapp.risk.firm_replicates import largest_alone, summed_replicates
-from auditapp.risk.intervals import Resampling
+from auditapp.risk.intervals import SHIFTS, Resampling
 from auditapp.risk.resampling import in_order
 from auditapp.spec import MEASURES, Spec
 from auditapp.workflows.firm.dependence import Coupling
@@ -73,19 +73,15 @@ class Firm:
         }
         resampled: dict[str | None, Resampling] = {}
         if replicates and all(one.usable for one in replicates):
-            each = [one.figures for one in replicates]
+            each = [np.concatenate([one.figures, one.lower_limits]) for one in replicates]
             multiples = summed_replicates(
                 scenarios, unit_levels, each, self._levels, [*groups.values()]
             )
             for (line, units), multiple in zip(groups.items(), multiples, strict=True):
                 least = largest_alone(unit_levels, [each[unit] for unit in units], self._levels)
                 figures = self._resampled(found[line][0], multiple, least, len(units))
-                resampled[line] = Resampling(
-                    self._levels,
-                    self.spec.confidence,
-                    in_order(figures, self._levels),
-                    centres=found[line][0] if len(units) > 1 else None,
-                )
+                drawn, low = np.split(in_order(figures, self._levels), [-len(SHIFTS)])
+                resampled[line] = Resampling(self._levels, self.spec.confidence, drawn, all_low=low)
         results = self._model(self.chosen, *found[None])
         if None in resampled:
             method = "each unit's replicates, joined by the same copula"

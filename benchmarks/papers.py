@@ -204,7 +204,7 @@ def chapter_5() -> Iterator[str]:
 
 
 def chapter_6() -> Iterator[str]:
-    """Its own margins cannot be rebuilt from its tables, so three light compound totals stand in."""
+    """Three light compound totals stand in for its margins, whose tables are ambiguous."""
     models = [
         ("poisson(20)", "lognormal(0, 0.5)"),
         ("poisson(40)", "lomax(10, 5)"),

@@ -6,7 +6,6 @@ import logging
 import os
 import shutil
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from logging.handlers import BufferingHandler
@@ -53,8 +52,7 @@ def render_pdf(html: str, attachments: Mapping[str, str], made_at: datetime) -> 
         for name, text in attachments.items()
     ]
     try:
-        with _dated(made_at), _refusing_missing_glyphs(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "HarfBuzz-Subset")
+        with _dated(made_at), _refusing_missing_glyphs():
             document = HTML(string=html, url_fetcher=fetcher).render()
             pdf = document.write_pdf(pdf_variant="pdf/a-3b", attachments=files, finisher=_tidy)
     except FatalURLFetchingError as error:

@@ -10,6 +10,8 @@ import pytest
 from auditapp.workflows import versions
 from tests.support import loss_csv
 
+pytestmark = pytest.mark.acceptance
+
 SEVERITY = ("fit", "severity", "bank.csv", "--family", "lognormal")
 
 
@@ -33,7 +35,6 @@ def test_a_replay_reproduces_and_names_what_does_not(cli, tamper, losses, monkey
     assert cli("audit", "replay", 1, "--tolerance", 0.001).status == 1
 
 
-@pytest.mark.acceptance
 def test_every_kind_of_run_replays_to_the_last_bit(cli, losses, small):
     Path("other.csv").write_text(loss_csv(seed=2))
     for command in (

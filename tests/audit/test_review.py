@@ -5,6 +5,8 @@ import pytest
 
 from tests.support import loss_csv
 
+pytestmark = pytest.mark.acceptance
+
 FIT = ("fit", "frequency", "bank.csv", "--family", "poisson")
 
 

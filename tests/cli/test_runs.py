@@ -12,6 +12,8 @@ from scipy import signal
 
 from tests.support import RebuiltDensity, loss_csv
 
+pytestmark = pytest.mark.acceptance
+
 QUICK = ("--replicates", 20)
 
 
@@ -79,7 +81,6 @@ def test_stored_multipliers_give_the_stored_annual_var(cli, sql, losses, quick):
         assert density.loss(z) == pytest.approx(value, rel=1e-6)
 
 
-@pytest.mark.acceptance
 def test_capital_is_near_a_known_truth(cli):
     model = ("--frequency", "poisson(1000)", "--severity", "exponential(1)")
     cli.ok("simulate", *model, "--years", 24, "--output", "s.csv")
@@ -89,7 +90,6 @@ def test_capital_is_near_a_known_truth(cli):
     assert (var["value"], tvar["value"]) == pytest.approx((1142.457, 1155.765), rel=0.04)
 
 
-@pytest.mark.acceptance
 def test_separate_steps_agree_with_the_whole_run(cli, losses, small, quick):
     first = cli.json("run", losses, *quick)
     assert (first["verdicts"], first["findings"][0]["code"]) == ([], "unvalidated")
@@ -174,7 +174,6 @@ def test_simulation_is_seeded_and_replaces_nothing(cli, losses):
     assert Path(losses).read_text() == loss_csv()
 
 
-@pytest.mark.acceptance
 def test_progress_shows_on_a_terminal_only(cli, losses, quick):
     assert cli("run", losses, *quick).err == ""
     reader, terminal = pty.openpty()

@@ -47,7 +47,11 @@ def test_the_pdf_shows_the_stored_figures_and_is_fit_for_an_archive(cli, sql, lo
 
     reader = PdfReader("r.pdf")
     assert (reader.pages[0].mediabox.width, reader.pages[0].mediabox.height) == (612, 792)
-    marks = {one.title: reader.get_destination_page_number(one) for one in reader.outline}
+    marks = {
+        one.title: reader.get_destination_page_number(one)
+        for one in reader.outline
+        if not isinstance(one, list)
+    }
     assert [page for title, page in marks.items() if title[0] in "12"][:2] == [2, 3]  # one page
     assert len(reader.pages[1].annotations) >= len(marks) - 1
     attached = json.loads(reader.attachments["results.json"][0])["risk_measures"]

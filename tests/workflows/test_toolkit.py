@@ -49,9 +49,9 @@ def test_a_run_on_counts_and_totals_does_it_all(cli):
         if t["verdict"]
     )
     assert run["count_samples"][0]["loss_count"] == COUNTS.sum()
-    assert {"One loss, from the totals", "Populations in the counts"} <= {
-        h.split("<")[0] for h in page().split("<h2>")
-    }
+    html = Path("r.html").read_text()
+    assert "One loss, from the totals</h2>" in html
+    assert "Populations in the counts</h2>" in html
     assert cli.json("run", "f", *options)["result_digest"] == run["result_digest"]
 
 

@@ -15,6 +15,8 @@ from auditapp.workflows.validation.verdicts import with_verdicts
 from benchmarks.validation import by_day, by_month, correlated, doubled_halfway, pinned, validated
 from tests.support import loss_csv, read
 
+pytestmark = pytest.mark.acceptance
+
 LOGNORMAL = ("--family", "lognormal")
 
 

@@ -189,6 +189,7 @@ def upgrade() -> None:
         sa.UniqueConstraint("name", "version", name="uq_runs_name_version"),
         sa.UniqueConstraint("start_event", name="uq_runs_start_event"),
     )
+    op.create_index("ix_runs_parent_id", "runs", ["parent_id"])
     op.create_index("ix_runs_dataset_id", "runs", ["dataset_id"])
     create_results("run_libraries", required("library", sa.Text), required("version", sa.Text))
     create_results(

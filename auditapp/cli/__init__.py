@@ -66,3 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except AuditAppError as error:
         tell(f"Error: {error}")
         sys.exit(error.exit_status)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        tell(f"Error: Cannot use {error.filename}: {error.strerror}. Choose another name or place.")
+        sys.exit(2)

@@ -196,6 +196,7 @@ def trace(run: options.RunNumber, db: options.Db = None, as_json: options.Json =
         return
     history = {
         "ancestors": list(map(header_document, found.ancestors)),
+        "followers": list(map(header_document, found.followers)),
         "reports": list(map(vars, found.reports)),
         "events": list(map(vars, found.events)),
     }

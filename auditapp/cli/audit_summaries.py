@@ -60,11 +60,12 @@ def of_database(verdict: "Verdict") -> Iterator[str]:
 def of_pack(verdict: "PackVerdict") -> Iterator[str]:
     yield f"Checked {counted(verdict.files, 'file')} of run {verdict.run}."
     if not verdict.problems:
-        yield "Its source, specification and results are those of these audit events:"
+        yield "Its source, specification and results follow from these audit events:"
         yield from (f"{row['sequence']} {row['action']} {row['hash']}" for row in verdict.events)
         yield (
             "Only the database's log, or a report that you already hold, can confirm those hashes."
         )
+        yield "The report, run.json and data/ match the manifest only. --report checks the first."
 
 
 def print_verdict(problems: Sequence["Problem"], lines: Iterable[str]) -> None:

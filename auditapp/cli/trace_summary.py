@@ -19,9 +19,11 @@ def print_trace(trace: Trace) -> None:
             f"by {run.actor} at {plain(run.finished_at)}, seed {run.spec.seed}, auditapp "
             f"{run.program_version}"
         )
-        if run.reason:
-            _line(f"reason: {run.reason}")
+        if run.reason or (run.version > 1 and not run.parent_id):
+            _line(f"reason: {run.reason or 'none was given'}")
     _line(f"result digest {header.result_digest}")
+    for later in trace.followers:
+        say(f"Followed by {later.kind} run {later.id}, by {later.actor}")
     print_risk(results, header.spec.confidence)
     for unit, own in results.by_unit.items():
         if own.unit_members:

@@ -10,7 +10,7 @@ from sqlalchemy.types import TypeEngine
 
 
 def utc_text(moment: datetime) -> str:
-    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return moment.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
 class ExactDecimal(TypeDecorator[Decimal]):

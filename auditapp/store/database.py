@@ -13,7 +13,7 @@ from sqlalchemy import URL, Column, Connection, create_engine, event, func, make
 from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.pool import NullPool
 
-from auditapp.errors import DatabaseError
+from auditapp.errors import AlteredRecordError, AuditAppError, DatabaseError
 from auditapp.wording import printable
 
 __all__ = ["Connection", "Database", "current_actor", "next_number"]
@@ -59,7 +59,15 @@ class Database:
         with self._transaction() as connection:
             snapshot = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"
             connection.exec_driver_sql("BEGIN" if self._sqlite else snapshot)
-            yield connection
+            try:
+                yield connection
+            except AuditAppError:
+                raise
+            except (ValueError, TypeError, LookupError, ArithmeticError) as error:
+                raise AlteredRecordError(
+                    f"A stored row cannot be read ({type(error).__name__}), so it was probably "
+                    "changed outside auditapp. See: auditapp audit verify"
+                ) from error
 
     @contextmanager
     def write(self, *, migrating: bool = False) -> Iterator[Connection]:

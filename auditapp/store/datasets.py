@@ -41,7 +41,7 @@ _PARTS: dict[str, tuple[Table, type[Any]]] = {
 
 def same_version(connection: Connection, name: str, facts: DatasetFacts) -> DatasetVersion | None:
     known = versions(connection, datasets.c.name == name, datasets.c.sha256 == facts.sha256)
-    return next((dataset for dataset in known if dataset.facts == facts), None)
+    return next((dataset for dataset in reversed(known) if dataset.facts == facts), None)
 
 
 def add(
@@ -49,7 +49,12 @@ def add(
 ) -> tuple[DatasetVersion, bool]:
     """The version that holds `data`, and whether it is new."""
     facts = data.facts
-    if known := same_version(connection, name, facts):
+    known, version = (
+        same_version(connection, name, facts),
+        next_number(connection, datasets.c.version, name=name),
+    )
+    # Going back to an earlier file, for a reason, is a correction like any other.
+    if known and (not reason or known.version == version - 1):
         return known, False
 
     hashed = {}
@@ -60,7 +65,7 @@ def add(
     dataset = DatasetVersion(
         next_number(connection, datasets.c.id),
         name,
-        next_number(connection, datasets.c.version, name=name),
+        version,
         datetime.now(UTC),
         current_actor(connection),
         reason,

@@ -60,6 +60,19 @@ def unguarded(connection: Connection) -> list[str]:
     return [table.name for table in tables if table.name not in sound]
 
 
+def foreign_triggers(connection: Connection) -> list[tuple[str, str]]:
+    """With its table, each other trigger: it could swallow or alter a row as it is written."""
+    own = {name for table in metadata.tables.values() for name, _ in _on_sqlite(table)} | {_PREFIX}
+    query = (
+        "SELECT name, lower(tbl_name) FROM sqlite_master WHERE type = 'trigger'"
+        if connection.dialect.name == "sqlite"
+        else "SELECT tgname, relname FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid "
+        "WHERE NOT tgisinternal AND pg_table_is_visible(c.oid)"
+    )
+    rows = connection.exec_driver_sql(query)
+    return [(name, table) for name, table in rows if table in metadata.tables and name not in own]
+
+
 def _present(connection: Connection) -> list[Table]:
     names = set(inspect(connection).get_table_names())
     return [table for table in metadata.tables.values() if table.name in names]

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 from sqlalchemy import ColumnElement, Connection, Table, or_, select
 
+from auditapp.errors import DatabaseError
 from auditapp.records import AuditEvent
 from auditapp.run_records import RunHeader
 from auditapp.store.bulk import stored_cells
@@ -68,6 +69,10 @@ def append_with_row(
     number = next_number(connection, audit_events.c.sequence)
     connection.execute(table.insert(), {"event": number, **row})
     covers = [(table, table.c.event == number)]
+    if not _stored(connection, *covers[0]).rows:
+        raise DatabaseError(
+            f"The database did not keep the row in {table.name}. See: auditapp audit verify"
+        )
     append(connection, action, summary, dataset_id=run.dataset.id, run_id=run.id, covers=covers)
 
 
@@ -93,6 +98,8 @@ class Search:
     dataset_name: str | None = None
     dataset_version: int | None = None
     run_id: int | None = None
+    superseded_in: int | None = None
+    """An event of another run that also bears on that one."""
 
 
 def search(connection: Connection, wanted: Search) -> list[AuditEvent]:
@@ -110,9 +117,17 @@ def search(connection: Connection, wanted: Search) -> list[AuditEvent]:
         version = {"version": wanted.dataset_version} if wanted.dataset_version else {}
         named = select(datasets.c.id).filter_by(name=wanted.dataset_name, **version)
         conditions.append(event.dataset_id.in_(named))
+        if wanted.action != "dataset.imported":
+            tested_on = select(runs.c.id).where(runs.c.test_dataset_id.in_(named))
+            conditions[-1] |= event.run_id.in_(tested_on)
     if wanted.run_id is not None:
         start = select(runs.c.start_event).filter_by(id=wanted.run_id).scalar_subquery()
-        conditions.append(or_(event.run_id == wanted.run_id, event.sequence == start))
+        conditions.append(
+            or_(
+                event.run_id == wanted.run_id,
+                event.sequence.in_([start, wanted.superseded_in or 0]),
+            )
+        )
     return events(connection, *conditions)
 
 

@@ -152,6 +152,14 @@ def ancestry(connection: Connection, run: RunHeader) -> list[RunHeader]:
     return line
 
 
+def followers(connection: Connection, run: RunHeader) -> list[RunHeader]:
+    """The completed validations and resamplings that descend from the run."""
+    later = headers(
+        connection, runs.c.parent_id == run.id, runs.c.id > run.id, runs.c.status == "completed"
+    )
+    return [one for child in later for one in (child, *followers(connection, child))]
+
+
 def listing(
     connection: Connection, name: str | None, as_of: datetime | None
 ) -> list[tuple[RunHeader, Standing]]:

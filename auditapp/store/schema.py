@@ -8,7 +8,6 @@ from typing import Literal
 
 from alembic import command
 from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, inspect
 
@@ -92,23 +91,27 @@ def migrating(connection: Connection) -> Iterator[None]:
 
 
 def _revision(connection: Connection) -> str | None:
-    return ", ".join(sorted(MigrationContext.configure(connection).get_current_heads())) or None
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    rows = connection.exec_driver_sql("SELECT * FROM alembic_version").mappings()
+    return ", ".join(sorted(str(row.get("version_num")) for row in rows)) or None
 
 
 def audit(database: Database) -> verification.Verification:
     """Of the whole database, as it stood at one moment."""
-    found = status(database)
-    if found.state == "empty":
-        raise DatabaseError(found.explanation)
+    if database.is_missing_file:
+        raise DatabaseError(status(database).explanation)
     with database.read() as connection:
-        if not inspect(connection).has_table("audit_events") and found.state != "current":
-            raise DatabaseError(found.explanation)
-        result = verification.verify(connection)
-        if result.revision == found.revision and found.state != "current":
-            raise DatabaseError(found.explanation)
-        result.problems += verification.unguarded_tables(connection)
-    if result.revision != found.revision:
-        message = f"alembic_version says {found.revision}, and the chain records {result.revision}."
+        inspector = inspect(connection)
+        if not (inspector.has_table("audit_events") or inspector.has_table("loss_records")):
+            raise DatabaseError(_status(database, connection).explanation)
+        result, revision = verification.verify(connection), _revision(connection)
+        whole_chain = not any(one.table == "audit_events" for one in result.problems)
+        if whole_chain and result.revision == revision != _revisions()[0]:
+            raise DatabaseError(_status(database, connection).explanation)
+        result.problems += verification.schema_problems(connection)
+    if result.revision != revision:
+        message = f"alembic_version says {revision}, and the chain records {result.revision}."
         result.problems.append(verification.Problem("alembic_version", "the schema", message))
     return result
 

@@ -170,7 +170,7 @@ runs = Table(
     *_required(Integer, "version"),
     *_required(Text, "kind", "status"),
     *_optional(Text, "error", "reason"),
-    Column("parent_id", Integer, ForeignKey("runs.id")),
+    Column("parent_id", Integer, ForeignKey("runs.id"), index=True),
     Column("dataset_id", Integer, ForeignKey("datasets.id"), nullable=False, index=True),
     Column("test_dataset_id", Integer, ForeignKey("datasets.id")),
     *_required(Text, "specification"),

@@ -61,13 +61,7 @@ def owner_column(table: Table) -> tuple[Any, Column[Any]]:
 
 def verify(connection: Connection) -> Verification:
     """Reads only the tables and columns that exist, so it also serves an older schema."""
-    found, inspector = Verification(), inspect(connection)
-    present = {
-        name: {column["name"] for column in columns}
-        for (_, name), columns in inspector.get_multi_columns(
-            filter_names=list(metadata.tables)
-        ).items()
-    }
+    found, present = Verification(), _columns(connection)
     vouched: defaultdict[str, dict[Owner, tuple[int, str]]] = defaultdict(dict)
     for table in sorted(metadata.tables.values(), key=lambda one: one is not audit_events):
         columns = [column for column in table.c if column.name in present.get(table.name, ())]
@@ -87,7 +81,29 @@ def verify(connection: Connection) -> Verification:
     return found
 
 
-def unguarded_tables(connection: Connection) -> Iterator[Problem]:
+def schema_problems(connection: Connection) -> Iterator[Problem]:
+    """Ways to change what a query answers while every hashed row stays as it was."""
+    found = _columns(connection)
+    for name, table in metadata.tables.items():
+        if odd := sorted(found.get(name, set()) ^ set(table.c.keys())):
+            told = (
+                f"has missing or foreign columns: {', '.join(odd)}"
+                if name in found
+                else "is missing"
+            )
+            yield Problem(name, "the schema", f"The table {name} {told}.")
+    for trigger, name in guards.foreign_triggers(connection):
+        yield Problem(
+            name, "triggers", f"The trigger {trigger} on {name} is not auditapp's. Remove it."
+        )
+    # The records have no index but the table itself, and are too many to walk again.
+    for name in (
+        sorted(found.keys() - {"loss_records"}) if connection.dialect.name == "sqlite" else ()
+    ):
+        if (
+            fault := connection.exec_driver_sql(f"PRAGMA integrity_check({name})").scalar()
+        ) != "ok":
+            yield Problem(name, "indexes", f"{name} and its indexes disagree: {fault}.")
     if names := guards.unguarded(connection):
         yield Problem(
             names[0] if len(names) == 1 else None,
@@ -95,6 +111,15 @@ def unguarded_tables(connection: Connection) -> Iterator[Problem]:
             f"The append-only triggers are missing, disabled or rewritten on {', '.join(names)}. "
             "Find out why; auditapp db upgrade then restores them, and records that it did.",
         )
+
+
+def _columns(connection: Connection) -> dict[str, set[str]]:
+    reflected = inspect(connection).get_multi_columns()
+    return {
+        name: {one["name"] for one in columns}
+        for (_, name), columns in reflected.items()
+        if name in metadata.tables
+    }
 
 
 def _walk_chain(
@@ -117,7 +142,7 @@ def _walk_chain(
         if hash_of(event) != own_hash:
             faults.append("Its cells do not match its hash: it was changed or forged.")
         found.problems += [Problem(audit_events.name, f"event {number}", fault) for fault in faults]
-        found.hashes[number] = previous = own_hash
+        found.hashes[number], previous = str(own_hash), own_hash
         expected = number + 1 if isinstance(number, int) else expected + 1
         if event["action"] == "schema.upgraded":
             found.revision = str(event["summary"]).rpartition(" ")[2]

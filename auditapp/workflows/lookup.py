@@ -1,5 +1,6 @@
 """Reads what is stored."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, time
@@ -8,7 +9,7 @@ from auditapp.errors import InputError
 from auditapp.ingest.dates import parse_date, parse_last_day
 from auditapp.records import AuditEvent, DatasetVersion, PeriodCount, RejectedRow
 from auditapp.run_records import RunHeader, Standing, StoredRun
-from auditapp.store import datasets, ledger, runs, schema
+from auditapp.store import datasets, ledger, reviews, runs, schema
 from auditapp.store.database import Connection, Database
 from auditapp.wording import printable
 
@@ -39,7 +40,7 @@ def all_runs(
 ) -> tuple[list[tuple[RunHeader, Standing]], list[AuditEvent]]:
     """Every run; and, unless the question is narrower, every start that has no outcome."""
     moment = _moment(as_of, "--as-of", end=True)
-    with _reading(database, create=True) as connection:
+    with _reading(database, create=not (name or as_of)) as connection:
         unfinished = [] if name or as_of else runs.unfinished(connection)
         return runs.listing(connection, name and printable(name), moment), unfinished
 
@@ -71,17 +72,24 @@ def audit_log(
     dataset: str | None = None,
     run_id: int | None = None,
 ) -> list[AuditEvent]:
-    """A misspelt filter is an error, or its empty answer would pass for proof."""
+    """An unknown action, dataset or run is an error, or no answer would pass for proof."""
     if action is not None and not any(
         action in (one, one.partition(".")[0]) for one in ledger.ACTIONS
     ):
         raise InputError(f"--action cannot be {action!r}. Use one of {', '.join(ledger.ACTIONS)}.")
     span = _moment(since, "--since", end=False), _moment(until, "--until", end=True)
-    with _reading(database, create=True) as connection:
+    if span[0] and span[1] and span[0] > span[1]:
+        raise InputError("--since is after --until. Swap them.")
+    with _reading(
+        database, create=not any((actor, action, since, until, dataset, run_id))
+    ) as connection:
         found = None if dataset is None else datasets.find(connection, dataset)
         version = found.version if found and dataset and "@" in dataset else None
-        if run_id is not None:
-            runs.header_of(connection, run_id)
+        standing = (
+            None
+            if run_id is None
+            else reviews.standing_of(connection, runs.header_of(connection, run_id).id)
+        )
         wanted = ledger.Search(
             actor and printable(actor),
             action,
@@ -89,6 +97,7 @@ def audit_log(
             found.name if found else None,
             version,
             run_id,
+            standing.changed_in if standing else None,
         )
         return ledger.search(connection, wanted)
 
@@ -103,7 +112,11 @@ def _moment(text: str | None, option: str, *, end: bool) -> datetime | None:
             return datetime.combine(day, time.max if end else time.min, UTC)
         moment = datetime.fromisoformat(text)
         # Times are printed to the second, and one that is typed back must include its event.
-        moment = moment.replace(microsecond=999_999) if end and "." not in text else moment
+        if end and "." not in text:
+            to_the_second = re.search(r"[T ]\d\d:\d\d:", text)
+            moment = moment.replace(
+                second=moment.second if to_the_second else 59, microsecond=999_999
+            )
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         raise InputError(

@@ -38,6 +38,6 @@ def run_on_losses(
     workers.check()
 
     workers.progress("Importing")
-    dataset, _ = source.store(database, reason)
+    dataset, _ = source.store(database, reason if source.newly_read else None)
     request = RunRequest(name, kind, dataset, analysis.spec, reason=reason)
     return record_run(database, request, lambda: analysis.results_for(kind, workers))

@@ -63,12 +63,21 @@ def _check_approval(connection: Connection, run: StoredRun) -> None:
             "cannot approve it. The approver needs a system account (SQLite) or a database role "
             "(PostgreSQL) of their own."
         )
-    if run.open_findings:
-        listed = ", ".join(f"{number} {row.code}" for number, row in run.open_findings.items())
-        raise InputError(
-            f"Run {header.id} has high findings without a response: {listed}. Answer each with: "
-            f"auditapp review respond {header.id} FINDING --comment TEXT"
-        )
+    own = {(row.code, row.unit) for row in run.results.findings if row.severity == "high"}
+    # What a validation found counts against its model, and a resampling sheds nothing.
+    for relative in (*runs.ancestry(connection, header), *runs.followers(connection, header)):
+        unanswered = [
+            f"{number} {row.code}"
+            for number, row in runs.load(connection, relative.id).open_findings.items()
+            if relative.id == header.id or (row.code, row.unit) not in own
+        ]
+        if unanswered:
+            related = "" if relative.id == header.id else ", which is about the same model,"
+            raise InputError(
+                f"Run {relative.id}{related} has high findings without a response: "
+                f"{', '.join(unanswered)}. Answer each with: auditapp review respond {relative.id} "
+                "FINDING --comment TEXT"
+            )
     standing = reviews.approved_run(connection, header)
     if standing and standing > header.id:
         raise InputError(

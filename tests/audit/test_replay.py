@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from auditapp.workflows import versions
+from auditapp.workflows.audit.pack import sums_text
 from tests.support import loss_csv
 
 pytestmark = pytest.mark.acceptance
@@ -72,6 +73,22 @@ def test_the_steps_of_a_movement_are_runs_that_could_have_been_made(cli, losses)
     assert "measure the same thing" in cli("runs", "diff", 1, 4).err
 
 
+def test_a_period_that_the_data_chose_is_part_of_the_data_step(cli):
+    Path("a.csv").write_text(loss_csv(first="1990-01-01", per_year=30))
+    Path("b.csv").write_text(loss_csv(first="2000-01-01", per_year=30))
+    Path("m.toml").write_text(
+        'champion = "reconstruction"\nseverities = ["lognormal"]\nmoments = 2'
+    )
+    for file in ("b.csv", "a.csv"):
+        cli.ok("run", file, "--config", "m.toml", "--replicates", 2, "--no-validation")
+    assert [cli.json("runs", "show", n)["samples"][0]["period"] for n in (1, 2)] == [
+        "month",
+        "quarter",
+    ]
+    diff = cli.json("runs", "diff", 1, 2)
+    assert (diff["specification"], diff["capital"][0]["steps"][1]["change"]) == ({}, 0)
+
+
 def test_a_change_of_software_is_a_step_of_its_own(cli, losses, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("auditapp.store.runs.__version__", "0.0.1")
@@ -120,7 +137,8 @@ def test_a_pack_stands_without_the_database(cli, database, monkeypatch, no_pdf):
 def test_a_changed_pack_fails_even_with_a_new_manifest(cli, losses, no_pdf):
     cli.ok("fit", "frequency", losses)
     cli.ok("runs", "export", 1, "--output", "pack")
-    manifest = Path("pack/manifest.json")
+    manifest, sums = Path("pack/manifest.json"), Path("pack/SHA256SUMS")
+    honest_sums = sums.read_text()
     for name, old, new in [
         ("source/bank.csv.original", "2015-", "2016-"),
         ("results.json", '"value": 60.0', '"value": 59.0'),
@@ -136,12 +154,14 @@ def test_a_changed_pack_fails_even_with_a_new_manifest(cli, losses, no_pdf):
         forged = json.loads(listed)
         forged["files"][name] = hashlib.sha256(file.read_bytes()).hexdigest()
         manifest.write_text(json.dumps(forged))
+        sums.write_text(sums_text(forged["files"], manifest.read_bytes()))
         assert [cli("audit", word, "--pack", "pack").status for word in ("verify", "replay")] == [
             1,
             1,
         ], name
         file.write_text(honest)
         manifest.write_text(listed)
+        sums.write_text(honest_sums)
     cli.ok("audit", "verify", "--pack", "pack")
 
 

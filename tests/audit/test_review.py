@@ -123,3 +123,24 @@ def test_the_log_can_be_searched(cli, database, losses):
         == 2
     )
     assert ",'=Policy;' +changed" in cli.ok("datasets", "list", "--csv")
+
+
+@pytest.mark.parametrize("database", ["sqlite"], indirect=True)
+def test_a_later_validations_findings_hold_up_approval(cli, act, as_reviewer):
+    Path("a.csv").write_text(loss_csv())
+    Path("b.csv").write_text(loss_csv(seed=2, per_year=200))
+    cli.ok("fit", "frequency", "a.csv")
+    cli.ok("validate", 1, "--against", "b.csv")
+    act("submit", 1)
+    with as_reviewer():
+        assert "Run 2, which is about the same model, has high findings" in act("approve", 1).err
+    assert [row["run"] for row in cli.json("audit", "trace", 1)["followers"]] == [2]
+    assert cli.json("audit", "log", "--dataset", "b")["events"][-1]["run_id"] == 2
+
+
+def test_going_back_to_an_earlier_file_for_a_reason_is_a_new_version(cli):
+    versions = []
+    for seed, reason in [(1, []), (2, []), (1, []), (1, ["--reason", "2 was wrong"]), (1, [])]:
+        Path("a.csv").write_text(loss_csv(seed))
+        versions.append(cli.json("import", "a.csv", *reason)["dataset"]["version"])
+    assert versions == [1, 2, 1, 3, 3]

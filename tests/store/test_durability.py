@@ -120,4 +120,6 @@ def test_a_full_disk_is_explained_and_loses_nothing(cli, sql, database, losses):
         True,
         1,
     )
+    if on_postgres:
+        sql("DROP TRIGGER no_space ON loss_records")
     assert cli.json("audit", "verify") == before

@@ -1,7 +1,9 @@
 """These walk the database's own list of tables, so that a new one cannot escape them."""
 
+import re
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 from sqlalchemy import UniqueConstraint, inspect, select, text
@@ -135,3 +137,28 @@ def test_a_weakened_trigger_is_found_and_its_repair_recorded(cli, sql, database)
     assert cli.json("audit", "log")["events"][-1]["action"] == "schema.triggers-restored"
     with pytest.raises(DatabaseError, match="new version"):
         sql("DELETE FROM audit_events")
+
+
+@pytest.mark.parametrize("database", ["sqlite"], indirect=True)
+@pytest.mark.parametrize(
+    "script",
+    [
+        "ALTER TABLE runs RENAME COLUMN reason TO Reason; UPDATE runs SET Reason = 'x'",
+        "ALTER TABLE runs ADD COLUMN note",
+        "CREATE TRIGGER quiet BEFORE INSERT ON reviews BEGIN SELECT RAISE(IGNORE); END",
+        "DROP INDEX ix_reviews_run_id; CREATE INDEX i ON reviews (run_id) WHERE 0;"
+        "PRAGMA writable_schema = ON;"
+        "UPDATE sqlite_master SET sql = 'CREATE INDEX i ON reviews (run_id)' WHERE name = 'i'",
+        "UPDATE audit_events SET hash = x'00'; UPDATE alembic_version SET version_num = x'00'",
+        "UPDATE alembic_version SET version_num = '2'; UPDATE audit_events SET summary = 'to 2'",
+        "DELETE FROM audit_events; DELETE FROM alembic_version",
+        "UPDATE runs SET specification = '{'; UPDATE reports SET issued_at = 'x'",
+    ],
+)
+def test_cruder_damage_fails_without_a_traceback(cli, tables, unguarded, script):
+    with unguarded() as connection:
+        for statement in re.split(r";(?! END)", script):
+            connection.exec_driver_sql(statement)
+    Path("r.pdf").write_bytes(b"%PDF")
+    assert cli("audit", "verify", "--json", "--report", "r.pdf").status == 1
+    assert cli("audit", "replay", 1).status != 0

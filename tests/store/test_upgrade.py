@@ -22,6 +22,8 @@ def upgrade():
     rebuild = "always" if op.get_bind().dialect.name == "sqlite" else "never"
     with op.batch_alter_table("runs", recreate=rebuild) as batch:
         batch.add_column(sa.Column("note", sa.Text))
+    with op.batch_alter_table("runs", recreate=rebuild) as batch:
+        batch.drop_column("note")
     {more}
 """
 
@@ -50,7 +52,7 @@ def test_an_upgrade_keeps_rows_triggers_and_chain(cli, sql, database, newer_prog
     assert cli.json("audit", "verify")["ok"]
     assert sql("SELECT * FROM run_lineage") == before != []
     with pytest.raises(DatabaseError, match="new version"):
-        sql("UPDATE runs SET note = 'x'")
+        sql("UPDATE runs SET error = 'x'")
     if "://" not in database.location:
         with closing(sqlite3.connect(Path(backup))) as copy:
             assert copy.execute("SELECT * FROM run_lineage").fetchall() == before

@@ -49,7 +49,7 @@ def test_a_run_on_counts_and_totals_does_it_all(cli):
         if t["verdict"]
     )
     assert run["count_samples"][0]["loss_count"] == COUNTS.sum()
-    html = Path("r.html").read_text()
+    html = page()
     assert "One loss, from the totals</h2>" in html
     assert "Populations in the counts</h2>" in html
     assert cli.json("run", "f", *options)["result_digest"] == run["result_digest"]

@@ -131,7 +131,9 @@ def against_checkpoint(
 
 def _parsed(content: bytes) -> Checkpoint | None:
     try:
-        return TypeAdapter(Checkpoint).validate_json(content)
+        checkpoint = TypeAdapter(Checkpoint).validate_json(content)
+        # Anything else in the file would seem to be signed too.
+        return checkpoint if json.loads(content).keys() == asdict(checkpoint).keys() else None
     except ValueError:
         return None
 

@@ -20,7 +20,16 @@ from auditapp.reporting.tables import result_files
 from auditapp.run_records import StoredRun
 from auditapp.store import datasets, runs
 from auditapp.store.database import Connection, Database
-from auditapp.workflows.audit.pack import FORMAT, INDEX, MANIFEST, RECORD, SPECIFICATION, SUMS
+from auditapp.workflows.audit.pack import (
+    FORMAT,
+    INDEX,
+    MANIFEST,
+    RECORD,
+    SPECIFICATION,
+    SUMS,
+    index_text,
+    sums_text,
+)
 from auditapp.workflows.files import check_output
 from auditapp.workflows.reading import as_settings
 from auditapp.workflows.report import brief_of, render_report
@@ -61,8 +70,7 @@ def export_run(database: Database, run_id: int, path: Path, house: House) -> Exp
         "result_digest": run.header.result_digest,
     }
     files[MANIFEST] = json_text({**about, "files": hashes}).encode()
-    hashes[MANIFEST] = hashlib.sha256(files[MANIFEST]).hexdigest()
-    files[SUMS] = "".join(f"{sha256}  {file}\n" for file, sha256 in hashes.items()).encode()
+    files[SUMS] = sums_text(hashes, files[MANIFEST]).encode()
     registered = not database.is_read_only
     draft = path.with_name(f".auditapp-{secrets.token_hex(6)}.part")
     try:
@@ -74,7 +82,15 @@ def export_run(database: Database, run_id: int, path: Path, house: House) -> Exp
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
         shutil.rmtree(draft) if draft.is_dir() else draft.unlink(missing_ok=True)
-    return Export(run_id, str(path), sorted(files), hashes[MANIFEST], name, registered, notes)
+    return Export(
+        run_id,
+        str(path),
+        sorted(files),
+        hashlib.sha256(files[MANIFEST]).hexdigest(),
+        name,
+        registered,
+        notes,
+    )
 
 
 def _files(connection: Connection, run: StoredRun) -> dict[str, bytes]:
@@ -95,7 +111,7 @@ def _files(connection: Connection, run: StoredRun) -> dict[str, bytes]:
     if rejected := list(map(vars, datasets.rejected_rows(connection, header.dataset))):
         texts["data/rejected_rows.csv"] = csv_text(rejected, list(rejected[0]))
     if facts.options.index:
-        texts[INDEX] = "period,index\n" + "".join(f"{p},{v:f}\n" for p, v in facts.options.index)
+        texts[INDEX] = index_text(facts.options)
     sources = {"source": header.dataset, "test-source": header.test_dataset}
     return {name: text.encode() for name, text in texts.items()} | {
         f"{folder}/{_file_name(dataset)}": datasets.source_content(connection, dataset)

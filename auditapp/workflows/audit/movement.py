@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -11,6 +12,7 @@ from auditapp.results import RunResults
 from auditapp.run_records import StoredRun
 from auditapp.spec import Spec
 from auditapp.store.database import Database
+from auditapp.workflows.analyses import prepare
 from auditapp.workflows.audit.recipe import Recipe
 from auditapp.workflows.dataset_diff import DatasetDiff, diff_datasets
 from auditapp.workflows.lookup import completed_run
@@ -70,15 +72,29 @@ def explain_movement(database: Database, first: int, second: int) -> Movement:
         *({"auditapp": r.header.program_version, **r.libraries} for r in (old, new))
     )
     with database.read() as connection:
-        recipes = Recipe.of(connection, old.header), Recipe.of(connection, new.header)
+        stored = Recipe.of(connection, old.header), Recipe.of(connection, new.header)
+    recipes = _with_periods_left_to_the_data(*stored)
     stations = _stations(old, new, *recipes, notes, same_software=not versions)
     figures = [_moved(row.measure, row.level, stations) for row in new.results.champion_risk]
-    if None in figures:
+    if old.header.spec.levels != new.header.spec.levels:
         notes.append("Levels that only one of the runs has are left out.")
-    specification = _differences(old.header.spec.model_dump(), new.header.spec.model_dump())
+    specification = _differences(*(recipe.spec.model_dump() for recipe in recipes))
     return Movement(
         old, new, data, specification, versions, tuple(filter(None, figures)), tuple(notes)
     )
+
+
+def _with_periods_left_to_the_data(before: Recipe, after: Recipe) -> tuple[Recipe, Recipe]:
+    """A run stores the period that auto chose. Where auto explains both, nobody changed it."""
+    for key in ("period", "frequency_period"):
+        if getattr(before.spec, key) == getattr(after.spec, key):
+            continue
+        autos = [replace(one, spec=one.spec.changed({key: "auto"})) for one in (before, after)]
+        with suppress(AuditAppError):
+            chosen = [getattr(prepare(one.analysis, one.data, one.spec).spec, key) for one in autos]
+            if chosen == [getattr(one.spec, key) for one in (before, after)]:
+                before, after = autos
+    return before, after
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Pairs:

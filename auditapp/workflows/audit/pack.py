@@ -8,7 +8,7 @@ import hashlib
 import json
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,8 +58,8 @@ class _Pack:
             known = self.manifest["format"] == FORMAT and self.manifest["analysis"] in get_args(
                 Kind
             )
-            self.hashes, self.run_id = dict(self.manifest["files"]), int(self.manifest["run"])
-        except (KeyError, ValueError, TypeError):
+            self.hashes, self.run_id = {**self.manifest["files"]}, int(self.manifest["run"])
+        except (KeyError, ValueError, TypeError, OverflowError, RecursionError):
             known = False
         if not known:
             raise InputError(
@@ -74,7 +74,6 @@ class _Pack:
             events = [
                 {key: row[key] for key in ("sequence", "action", "hash")}
                 for row in self._rows("audit_events")
-                if row["action"] in ("dataset.imported", "run.completed")
             ]
         except (LookupError, RuntimeError, StopIteration, ValueError, TypeError, AttributeError):
             faults.append(("the pack", "Its record, results or specification cannot be read."))
@@ -82,6 +81,8 @@ class _Pack:
         return PackVerdict(self.run_id, len(self.hashes), events, problems)
 
     def _against_manifest(self) -> Iterator[tuple[str, str]]:
+        if self.files.get(SUMS) != sums_text(self.hashes, self.files[MANIFEST]).encode():
+            yield SUMS, "It does not list the hashes of the manifest."
         for name in sorted((self.files.keys() | self.hashes.keys()) - {MANIFEST, SUMS}):
             if name not in self.files:
                 yield name, "It is in the manifest, and missing."
@@ -107,15 +108,17 @@ class _Pack:
                 yield RECORD, f"Event {row['sequence']} does not match its hash."
         results, [run] = self.results, self._rows("runs")
         tables = {name: self._rows(name) for name in ("runs", "run_libraries")}
+        as_written = json.loads(self.files[RESULTS])
         for name, rows in result_tables(results).items():
             tables[name] = [
                 {"run_id": self.run_id, "position": i} | r for i, r in enumerate(rows, 1)
             ]
-            if sheet := self.files.get(f"results/{name}.csv"):
-                # Its own columns, since a later version may have more.
-                columns = sheet.decode().partition("\n")[0].split(",")
-                if sheet != csv_text(rows, columns).encode():
-                    yield f"results/{name}.csv", f"It does not say what {RESULTS} says."
+            # By the pack's own columns, since a later version may have more.
+            sheet, written = f"results/{name}.csv", as_written.get(name)
+            if self.files.get(sheet) != (
+                csv_text(rows, list(written[0])).encode() if written else None
+            ):
+                yield sheet, f"It does not say what {RESULTS} says."
         for name, rows in tables.items():
             if not _vouches(event, name, rows):
                 yield name, "Its rows are not those that the run's audit event records."
@@ -124,6 +127,11 @@ class _Pack:
         stated = parse_spec(settings, SPECIFICATION), parse_toml(settings, SPECIFICATION)["data"]
         if stated != (Spec.model_validate_json(run["specification"]), as_settings(options, INDEX)):
             yield SPECIFICATION, "It is not the one that the run records."
+        if self.files.get(INDEX, b"").decode() != index_text(options):
+            yield INDEX, "It is not the one that the dataset records."
+        own_kind = run["parent_id"] or self.manifest["analysis"] == run["kind"]
+        if not own_kind or self.manifest["result_digest"] != run["result_digest"]:
+            yield MANIFEST, "It does not describe the run in the record."
         for key in filter(None, (run["dataset_id"], run["test_dataset_id"])):
             dataset = self._dataset(key)
             if not _vouches(self._event("dataset.imported", dataset_id=key), "datasets", [dataset]):
@@ -135,9 +143,14 @@ class _Pack:
         return next(row for row in self._rows("datasets") if row["id"] == key)
 
     def _source(self, dataset: Cells) -> bytes | None:
-        sources = (content for name, content in self.files.items() if "source/" in name)
-        return next(
-            (one for one in sources if hashlib.sha256(one).hexdigest() == dataset["sha256"]), None
+        folder = (
+            "source/" if dataset["id"] == self._rows("runs")[0]["dataset_id"] else "test-source/"
+        )
+        found = [content for name, content in self.files.items() if name.startswith(folder)]
+        return (
+            found[0]
+            if [hashlib.sha256(one).hexdigest() for one in found] == [dataset["sha256"]]
+            else None
         )
 
     def _data(self, key: int) -> LossData:
@@ -155,6 +168,16 @@ class _Pack:
         versions = {row["library"]: row["version"] for row in self._rows("run_libraries")}
         versions = {"auditapp": run["program_version"], **versions}
         return replay(self.run_id, recipe, self.results, versions, tolerance, workers)
+
+
+def sums_text(hashes: Mapping[str, str], manifest: bytes) -> str:
+    listed = {**hashes, MANIFEST: hashlib.sha256(manifest).hexdigest()}
+    return "".join(f"{sha256}  {file}\n" for file, sha256 in listed.items())
+
+
+def index_text(options: ReadOptions) -> str:
+    rows = "".join(f"{period},{level:f}\n" for period, level in options.index)
+    return rows and f"period,index\n{rows}"
 
 
 def verify_pack(path: Path) -> PackVerdict:

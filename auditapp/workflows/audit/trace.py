@@ -14,6 +14,7 @@ class Trace:
     run: StoredRun
     ancestors: list[RunHeader]
     """The parent first."""
+    followers: list[RunHeader]
     reports: list[reports.Issue]
     events: list[AuditEvent]
 
@@ -22,12 +23,18 @@ def trace_run(database: Database, run_id: int) -> Trace:
     schema.require_current(database, create=False)
     with database.read() as connection:
         run = require_completed(runs.load(connection, run_id))
-        dataset = run.header.dataset
-        imported = ledger.Search(
-            action="dataset.imported", dataset_name=dataset.name, dataset_version=dataset.version
+        header = run.header
+        searches = [
+            ledger.Search(
+                action="dataset.imported", dataset_name=one.name, dataset_version=one.version
+            )
+            for one in filter(None, (header.dataset, header.test_dataset))
+        ]
+        searches.append(ledger.Search(run_id=run_id, superseded_in=run.standing.changed_in))
+        return Trace(
+            run,
+            runs.ancestry(connection, header)[1:],
+            runs.followers(connection, header),
+            reports.issues(connection, run_id=run_id),
+            [event for wanted in searches for event in ledger.search(connection, wanted)],
         )
-        events = ledger.search(connection, imported) + ledger.search(
-            connection, ledger.Search(run_id=run_id)
-        )
-        ancestors = runs.ancestry(connection, run.header)[1:]
-        return Trace(run, ancestors, reports.issues(connection, run_id=run_id), events)

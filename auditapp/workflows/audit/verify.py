@@ -2,10 +2,11 @@
 
 import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from auditapp.errors import InputError
+from auditapp.errors import AlteredRecordError, DatabaseError, InputError
 from auditapp.store import reports, reviews, schema
 from auditapp.store.database import Database
 from auditapp.store.verification import Problem, Verification
@@ -67,9 +68,11 @@ def verify_database(
             )
         )
     for path, sha256 in digests.items():
-        with database.read() as connection:
+        issue = standing = None
+        # Damage that hides the register is among the problems already.
+        with suppress(AlteredRecordError, DatabaseError), database.read() as connection:
             issue = next(iter(reports.issues(connection, sha256=sha256)), None)
-            standing = issue and reviews.standing_of(connection, issue.run_id)
+            standing = reviews.standing_of(connection, issue.run_id) if issue else None
         verdict.reports.append(
             CheckedReport(str(path), issue, standing.state if standing else None)
         )

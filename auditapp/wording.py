@@ -1,6 +1,7 @@
 """How figures are written, the same in messages, on the terminal and in reports."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
@@ -44,6 +45,11 @@ def p_value(value: float | None) -> str:
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def first_few(names: Sequence[str], most: int, separator: str = ", ") -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return separator.join(names[:most]) + more
 
 
 def measure_name(measure: str, level: float) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from auditapp.wording import first_few
+
 Value = TypeVar("Value")
 
 Where = Callable[[int], str]
@@ -37,8 +39,7 @@ def quoted(text: str, most: int = 40) -> str:
 
 
 def listed(names: Sequence[str], most: int = 40) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(quoted(name, 60) for name in names[:most]) + more
+    return first_few([quoted(name, 60) for name in names], most)
 
 
 def by_distinct(cells: Sequence[str], parse: Callable[[str], Value]) -> Parsed[Value]:

@@ -62,7 +62,9 @@ class FirmAnalysis(Analysis):
         self._coupling = Coupling.of(list(self._units), histories, spec)
 
     def _fittable(self, members: Sequence[Unit]) -> bool:
-        own = self.spec.for_unit(members[0].line, *[members[0].unit][: len(members) == 1])
+        first = members[0]
+        names = (first.line, first.unit) if len(members) == 1 else (first.line,)
+        own = self.spec.for_unit(*names)
         if sum(unit.used_count for unit in members) < own.fewest_losses:
             return False
         data = self._splitter.data_of(members)

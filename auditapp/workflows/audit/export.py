@@ -81,7 +81,10 @@ def export_run(database: Database, run_id: int, path: Path, house: House) -> Exp
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
-        shutil.rmtree(draft) if draft.is_dir() else draft.unlink(missing_ok=True)
+        if draft.is_dir():
+            shutil.rmtree(draft)
+        else:
+            draft.unlink(missing_ok=True)
     return Export(
         run_id,
         str(path),

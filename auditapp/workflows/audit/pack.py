@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
@@ -91,14 +92,18 @@ class _Pack:
             elif hashlib.sha256(self.files[name]).hexdigest() != self.hashes[name]:
                 yield name, "It does not match its hash in the manifest."
 
+    @cached_property
+    def _record(self) -> Any:
+        return json.loads(self.files[RECORD])
+
     def _rows(self, table: str) -> list[Cells]:
-        return list(json.loads(self.files[RECORD])[table])
+        return list(self._record[table])
 
     def _event(self, action: str, **wanted: object) -> Cells:
         wanted["action"] = action
         return next(row for row in self._rows("audit_events") if wanted.items() <= row.items())
 
-    @property
+    @cached_property
     def results(self) -> RunResults:
         return TypeAdapter(RunResults).validate_json(self.files[RESULTS])
 

@@ -9,7 +9,7 @@ from auditapp.findings import WHOLE_FILE, Finding
 from auditapp.result_rows import ModelVerdict, Verdict
 from auditapp.results import RunResults
 from auditapp.validation.checks import SIGNIFICANCE
-from auditapp.wording import counted, measure_name
+from auditapp.wording import counted, first_few, measure_name
 
 _NOTABLE_ERROR = 0.02
 _MOST_NAMED = 5
@@ -21,8 +21,7 @@ _OUTCOMES = {
 
 
 def _named(units: Sequence[str]) -> str:
-    more = f" and {len(units) - _MOST_NAMED} more" if len(units) > _MOST_NAMED else ""
-    return "; ".join(units[:_MOST_NAMED]) + more
+    return first_few(units, _MOST_NAMED, "; ")
 
 
 def said_once(firm: RunResults, units: Mapping[str, RunResults]) -> Iterator[Finding]:

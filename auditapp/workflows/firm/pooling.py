@@ -8,7 +8,7 @@ from itertools import chain, count
 from auditapp.findings import Finding
 from auditapp.firm_rows import UnitMember
 from auditapp.records import LossData, LossRecord, Tally, Unit, exact_sum
-from auditapp.wording import counted
+from auditapp.wording import counted, first_few
 
 _MOST_NAMED, _LONGEST_JOINT_NAME = 8, 40
 
@@ -110,13 +110,12 @@ def _settle(
 def sparse_findings(pools: Sequence[Pool], fewest: int) -> Iterator[Finding]:
     for pool in (pool for pool in pools if len(pool.members) > 1):
         told = [f"{one.unit} ({one.used_count:,})" for one in pool.members]
-        more = f" and {len(told) - _MOST_NAMED} more" if len(told) > _MOST_NAMED else ""
         total = exact_sum(one.used_total for one in pool.members)
         yield Finding(
             "sparse-unit",
             "medium",
             f"A unit needs {counted(fewest, 'loss', 'losses')} to be fitted alone. So one model "
-            f"covers {', '.join(told[:_MOST_NAMED])}{more}, total {total:,f}. Check that their "
+            f"covers {first_few(told, _MOST_NAMED)}, total {total:,f}. Check that their "
             "losses are alike.",
             pool.name,
         )

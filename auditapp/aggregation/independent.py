@@ -27,9 +27,9 @@ class _JointLadder(Ladder):
     def mean(self) -> float:
         return sum(one.mean() for one in self._alone)
 
-    def _masses(self, step: float) -> Array:
+    def _masses(self, steps: Array) -> Array:
         return of_sources(
-            [(one.count, discretise(one.part, step, self.points)) for one in self._alone]
+            [(one.count, discretise(one.part, steps, self.points)) for one in self._alone]
         )
 
     def _guess(self, levels: Array) -> Array:

@@ -1,7 +1,7 @@
 """A sum of losses read from lattices of one size and many spans."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -14,6 +14,8 @@ Summation = Callable[[CountLaw, Array], Array]
 
 # Spans further from a typical sum than 2^400 would leave the range of floating point.
 _FURTHEST_RUNG = 400
+# Short lattices are built several at a time, since each call then costs more than its arithmetic.
+_POINTS_AT_ONCE = 2**13
 
 
 class Ladder(Distribution):
@@ -28,10 +30,11 @@ class Ladder(Distribution):
         self, count: CountLaw, part: Distribution, points: int, summation: Summation = by_transform
     ) -> None:
         self.count, self.part, self.points, self._summation = count, part, points, summation
-        self._empty = part.cdf(0.0)
+        self._empty = float(part._cdf(np.zeros(1))[0])
         self._zero_probability = float(count.pgf(np.array([self._empty]))[0])
         self._positive_terms = count.mean() * (1 - self._empty)
-        median = part.value_at_risk((1 + self._empty) / 2) if self._empty < 1 else 1.0
+        middle = np.array([(1 + self._empty) / 2])
+        median = float(part._quantile(middle)[0]) if self._empty < 1 else 1.0
         self._typical = max(median * max(self._positive_terms, 1.0), 1e-150)
         self._lattices: dict[int, Lattice] = {}
 
@@ -40,12 +43,21 @@ class Ladder(Distribution):
 
     def _lattice(self, rung: int) -> Lattice:
         if rung not in self._lattices:
-            step = self._typical * 2.0**rung / (self.points - 1)
-            self._lattices[rung] = Lattice(step, self._masses(step), self._zero_probability)
+            self._build([rung])
         return self._lattices[rung]
 
-    def _masses(self, step: float) -> Array:
-        return self._summation(self.count, discretise(self.part, step, self.points))
+    def _build(self, rungs: Iterable[float]) -> None:
+        missing = sorted(set(map(int, rungs)) - set(self._lattices))
+        at_once = max(_POINTS_AT_ONCE // self.points, 1)
+        for start in range(0, len(missing), at_once):
+            some = missing[start : start + at_once]
+            steps = [self._typical * 2.0**rung / (self.points - 1) for rung in some]
+            rows = self._masses(np.array(steps)[:, None])
+            for rung, step, masses in zip(some, steps, rows, strict=True):
+                self._lattices[rung] = Lattice(step, masses, self._zero_probability)
+
+    def _masses(self, steps: Array) -> Array:
+        return self._summation(self.count, discretise(self.part, steps, self.points))
 
     def _rungs(self, x: Array) -> Array:
         with np.errstate(divide="ignore", over="ignore"):
@@ -54,6 +66,7 @@ class Ladder(Distribution):
 
     def _read(self, reading: Callable[[Lattice, Array], Array], x: Array) -> Array:
         values, rungs = np.empty_like(x), self._rungs(x)
+        self._build(rungs.tolist())
         for rung in set(rungs.tolist()):
             values[rungs == rung] = reading(self._lattice(int(rung)), x[rungs == rung])
         return values
@@ -72,6 +85,7 @@ class Ladder(Distribution):
         beyond_atom = np.flatnonzero(levels > self._zero_probability)
         if beyond_atom.size:
             starts = self._rungs(self._guess(levels[beyond_atom]))
+            self._build(starts.tolist())
             for index, start in zip(beyond_atom, starts, strict=True):
                 quantiles[index] = self._climb(levels[index], int(start))
         return quantiles
@@ -79,8 +93,10 @@ class Ladder(Distribution):
     def _guess(self, levels: Array) -> Array:
         """One large loss, and the mean of the others."""
         share = np.clip((1 - levels) / self._positive_terms, 1e-15, 0.5) * (1 - self._empty)
-        largest = self.part.value_at_risk(np.minimum(1 - share, 1 - 1e-15))
-        others = max(self.count.mean() - 1, 0.0) * self.part.limited_mean(largest)
+        largest = self.part._quantile(np.minimum(1 - share, 1 - 1e-15))
+        others = max(self.count.mean() - 1, 0.0) * self.part._limited_mean(
+            np.minimum(largest, 1e300)
+        )
         return np.asarray(largest + others)
 
     def _climb(self, level: Array, rung: int) -> float:

@@ -15,11 +15,16 @@ from auditapp.distributions.counts import CountLaw
 _TILT = 20.0
 
 
-def discretise(loss: Distribution, step: float, points: int) -> Array:
-    """Masses at 0, step, 2 step ... that keep the mean of every cell. Mass beyond is left out."""
-    areas = loss._limited_mean(step * np.arange(points + 1.0))
-    average_sf = np.concatenate([[1.0], (areas[1:] - areas[:-1]) / step])
-    return np.asarray(average_sf[:-1] - average_sf[1:])
+def discretise(loss: Distribution, step: float | Array, points: int) -> Array:
+    """Masses at 0, step, 2 step ... that keep the mean of every cell. Mass beyond is left out.
+
+    A column of steps gives a row of masses for each.
+    """
+    x = step * np.arange(points + 1.0)
+    areas = loss._limited_mean(x.ravel()).reshape(x.shape)
+    average_sf = np.ones_like(areas)
+    average_sf[..., 1:] = (areas[..., 1:] - areas[..., :-1]) / step
+    return np.asarray(average_sf[..., :-1] - average_sf[..., 1:])
 
 
 def round_to_lattice(loss: Distribution, step: float, points: int) -> Array:
@@ -39,10 +44,11 @@ def _tilt(points: int) -> Array:
 
 def of_sources(sources: Sequence[tuple[CountLaw, Array]]) -> Array:
     """The same for several independent sources together."""
-    points = sources[0][1].size
+    points = sources[0][1].shape[-1]
     tilt = _tilt(points)
     transforms = (count.pgf(np.fft.rfft(masses * tilt, 2 * points)) for count, masses in sources)
-    return np.asarray(np.fft.irfft(reduce(np.multiply, transforms), 2 * points)[:points] / tilt)
+    tilted = np.fft.irfft(reduce(np.multiply, transforms), 2 * points)
+    return np.asarray(tilted[..., :points] / tilt)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +60,15 @@ class Lattice:
     zero_probability: float
 
     @cached_property
+    def _running(self) -> Array:
+        return self.masses.cumsum()
+
+    @cached_property
     def _curve(self) -> tuple[Array, Array]:
         # The mass at a point stands for the cell centred on it.
-        x = self.step * np.concatenate([[0.0], np.arange(self.masses.size) + 0.5])
-        cdf = np.concatenate([[self.zero_probability], self.masses.cumsum()])
+        x = np.arange(-0.5, self.masses.size) * self.step
+        x[0] = 0.0
+        cdf = np.concatenate([[self.zero_probability], self._running])
         return x, np.minimum(np.maximum.accumulate(cdf), 1.0)
 
     @property
@@ -72,5 +83,5 @@ class Lattice:
         return np.interp(levels, cdf, x)
 
     def limited_mean(self, x: Array) -> Array:
-        areas = self.step * np.concatenate([[0.0], (1 - self.masses.cumsum()).cumsum()])
-        return np.asarray(np.interp(x, self.step * np.arange(areas.size), areas))
+        areas = np.concatenate([[0.0], (1 - self._running).cumsum()])
+        return np.asarray(self.step * np.interp(x / self.step, np.arange(areas.size), areas))

@@ -19,6 +19,8 @@ _RESCALE_AT = 1e100
 
 def by_recursion(count: CountLaw, masses: Array) -> Array:
     """Masses of the sum of `count` independent copies, on the same points."""
+    if masses.ndim > 1:
+        return np.array([by_recursion(count, row) for row in masses])
     positive = 1 - masses[0]
     match count:
         case Poisson(rate):

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from auditapp.arrays import Array
 from auditapp.distributions.base import Distribution, Points, on_support
+from auditapp.distributions.panels import Panels
 
-_NODES, _WEIGHTS = leggauss(6)
 _SMALLEST, _LARGEST = 1e-300, 1e300
-# Panels of the quadrature end at these values of -log P(X > x), and span a factor of e at most.
+# Panels of the quadrature end at these values of -log P(X > x).
 _HAZARDS = np.concatenate(
     [np.geomspace(1e-12, 0.25, 24), np.arange(0.5, 30, 0.5), np.geomspace(30, 700, 30)]
 )
+# Up to this one no panel spans more than a factor of e. Beyond it a tail is as good as a power.
+_LAST_NARROW = int(np.searchsorted(_HAZARDS, 30))
 
 
 class Continuous(Distribution):
@@ -59,9 +60,9 @@ class Continuous(Distribution):
         """E[X^order]; infinite too when it is finite but beyond floating point."""
         if order >= self.tail_index:
             return math.inf
-        edges = self._edges
+        edges = self._panels.edges
         with np.errstate(over="ignore"):
-            inside = edges[0] ** order + self._areas(edges[:-1], edges[1:], order).sum()
+            inside = edges[0] ** order + self._panels.whole(order)
         return float(inside + self._area_beyond(edges[-1:], order))
 
     def _area_beyond(self, end: Array, order: int) -> float:
@@ -94,29 +95,17 @@ class Continuous(Distribution):
             return self._inverse_log_sf(np.log1p(-levels))
 
     def _limited_mean(self, x: Array) -> Array:
-        edges = self._edges
-        within = x.clip(edges[0], edges[-1])
-        panel = np.searchsorted(edges, within, side="right") - 1
-        return np.minimum(x, self._area_before[panel] + self._areas(edges[panel], within, 1))
+        return np.asarray(np.minimum(x, self._panels.edges[0] + self._panels.up_to(x)))
 
     @cached_property
-    def _edges(self) -> Array:
+    def _panels(self) -> Panels:
         with np.errstate(over="ignore", divide="ignore"):
             marks = self._inverse_log_sf(-_HAZARDS).clip(_SMALLEST, _LARGEST)
-        marks = np.concatenate([marks, [kink for kink in self._kinks if kink > 0]])
-        return np.union1d(marks, np.exp(np.arange(np.log(marks.min()) + 1, np.log(marks.max()))))
-
-    @cached_property
-    def _area_before(self) -> Array:
-        edges = self._edges
-        return np.concatenate([edges[:1], self._areas(edges[:-1], edges[1:], 1)]).cumsum()
-
-    def _areas(self, starts: Array, ends: Array, order: int) -> Array:
-        """The integral of order x^(order - 1) P(X > x) over each panel, taken in log x."""
-        half = np.log(ends / starts) / 2
-        log_x = np.log(starts)[:, None] + np.outer(half, 1 + _NODES)
-        log_sf = self._log_sf(np.exp(log_x).ravel()).reshape(log_x.shape)
-        return np.asarray(order * half * (np.exp(order * log_x + log_sf) @ _WEIGHTS))
+        narrow = np.exp(np.arange(math.log(marks[0]) + 1, math.log(marks[_LAST_NARROW])))
+        kinks = [kink for kink in self._kinks if kink > 0]
+        # The last edge makes one panel even of a law that floating point sees as a single amount.
+        edges = np.concatenate([marks, narrow, kinks, marks[-1:] * (1 + 1e-12)])
+        return Panels(np.unique(edges), self._log_sf)
 
 
 @dataclass(frozen=True)

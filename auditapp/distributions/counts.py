@@ -123,8 +123,13 @@ class NegativeBinomial(CountLaw):
         return np.asarray(log_ways + xlogy(k, self.beta) - (self.r + k) * np.log1p(self.beta))
 
     def pgf(self, z: Transform) -> Transform:
-        # SciPy's log1p, unlike NumPy's, keeps its digits for a small complex argument.
-        return np.asarray(np.exp(-self.r * log1p(self.beta * (1 - z))))
+        excess = self.beta * (1 - z)
+        if not np.iscomplexobj(excess):
+            return np.asarray(np.exp(-self.r * np.log1p(excess)))
+        # NumPy's complex log1p loses its digits near zero, and SciPy's is four times as slow.
+        real, imaginary = excess.real, excess.imag
+        log_size = np.log1p(real * (2 + real) + imaginary**2) / 2
+        return np.asarray(np.exp(-self.r * (log_size + 1j * np.arctan(imaginary / (1 + real)))))
 
     def over(self, periods: int) -> "NegativeBinomial":
         return NegativeBinomial(self.r * periods, self.beta)

@@ -1,13 +1,14 @@
-"""Bootstrap replicates of any fit, and of a frequency and severity compounded, one at a time."""
+"""Bootstrap replicates of any fit, and of a frequency and severity compounded."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from auditapp.aggregation.ladder import Ladder
 from auditapp.aggregation.refinement import exactly
-from auditapp.arrays import Array
+from auditapp.arrays import Array, Counts
 from auditapp.distributions.base import Distribution
 from auditapp.distributions.counts import CountLaw
 from auditapp.distributions.empirical import Empirical
@@ -18,18 +19,45 @@ from auditapp.fitting.frequency.fit import FrequencyFit
 from auditapp.fitting.reconstruction import Reconstruction
 from auditapp.fitting.severity.choice import bic_weights
 from auditapp.fitting.severity.fit import SeverityFit
+from auditapp.fitting.severity.sample import LossSample
 from auditapp.risk.replicates import Block, caution_for, points_needed
 from auditapp.risk.schemes import Scheme
 
 SEVERITY_CAUTION = 1.5
 """Differences in BIC are divided by this: it is too sure of the family that fits the body best."""
 
+_DRAWN_AT_ONCE = 250
+
 Candidate = TypeVar("Candidate")
-Refit = Callable[[int], tuple[Distribution, Distribution | None]]
-"""From a replicate's number to the candidate picked, and its refit unless that failed."""
 
 
-def refits_of(fit: Distribution, scheme: Scheme) -> Refit:
+@dataclass(frozen=True)
+class Refits:
+    """Drawing is apart from fitting, since a candidate fits many samples faster than one by one."""
+
+    draw: Callable[[int], tuple[Distribution, Any]]
+    """From a replicate's number to the candidate picked, and its sample."""
+    fit: Callable[[Any, list[Any]], Sequence[Distribution | None]]
+    """From a candidate and its samples to a law for each, or None where the fit failed."""
+
+    def laws(
+        self, replicates: int, companion: Callable[[int], Any] = lambda _: None
+    ) -> Iterator[tuple[int, Distribution, Distribution, Any]]:
+        """Each solved replicate's number, candidate, law and `companion`, drawn with its sample."""
+        for first in range(0, replicates, _DRAWN_AT_ONCE):
+            by_candidate: dict[int, tuple[Distribution, list[tuple[int, Any, Any]]]] = {}
+            for number in range(first, min(first + _DRAWN_AT_ONCE, replicates)):
+                picked, sample = self.draw(number)
+                own = by_candidate.setdefault(id(picked), (picked, []))[1]
+                own.append((number, sample, companion(number)))
+            for picked, own in by_candidate.values():
+                laws = self.fit(picked, [sample for _, sample, _ in own])
+                for (number, _, beside), law in zip(own, laws, strict=True):
+                    if law:
+                        yield number, picked, law, beside
+
+
+def refits_of(fit: Distribution, scheme: Scheme) -> Refits:
     """A law that was stated, and not fitted, is the same in every replicate."""
     match fit:
         case SeverityFit():
@@ -37,12 +65,18 @@ def refits_of(fit: Distribution, scheme: Scheme) -> Refit:
         case Decompounding():
             return _of_decompounding(fit, scheme)
         case Reconstruction():
-            return lambda number: (fit, fit.refitted_to(_totals(fit, scheme, number)))
+            return Refits(
+                lambda number: (fit, _totals(fit, scheme, number)),
+                lambda _, samples: [fit.refitted_to(totals) for totals in samples],
+            )
         case Empirical() if scheme.parametric:
             raise InputError("An empirical distribution has no parameters. Use another method.")
         case Empirical():
-            return lambda number: (fit, Empirical(scheme.values(fit.observed, number)))
-    return lambda _: (fit, fit)
+            return Refits(
+                lambda number: (fit, scheme.values(fit.observed, number)),
+                lambda _, samples: [Empirical(values) for values in samples],
+            )
+    return Refits(lambda _: (fit, None), lambda _, samples: [fit] * len(samples))
 
 
 def _totals(fit: Reconstruction, scheme: Scheme, number: int) -> Array:
@@ -55,26 +89,25 @@ def _pick(candidates: Sequence[Candidate], weights: Array, scheme: Scheme) -> Ca
     return candidates[scheme.rng.choice(weights.size, p=weights) if scheme.draws_model else 0]
 
 
-def _of_severity(fit: SeverityFit, scheme: Scheme) -> Refit:
+def _of_severity(fit: SeverityFit, scheme: Scheme) -> Refits:
     cuts = [cut for candidate in fit.candidates for cut in candidate.estimate.form.cuts]
     losses, weights = fit.losses.condensed(cuts), bic_weights(fit.candidates, SEVERITY_CAUTION)
     limits = np.repeat(losses.thresholds[losses.source], losses.counts)
 
-    def refit(number: int) -> tuple[Distribution, Distribution | None]:
+    def draw(number: int) -> tuple[SeverityFit, LossSample]:
         picked = _pick(fit.candidates, weights, scheme)
         if scheme.parametric:
-            drawn = losses.like(fit.recorded(limits, scheme.rng), limits).condensed(cuts)
-        else:
-            assert losses.rows is not None
-            counts = scheme.counts(losses.rows, losses.amounts.size, np.array([number]))
-            drawn = losses.recounted(counts[0])
-        # A jackknife's changes are tiny, and a loose search would drown them.
-        return picked, picked.refitted_to(drawn, 1e-7 if scheme.method == "jackknife" else 1e-2)
+            return picked, losses.like(fit.recorded(limits, scheme.rng), limits).condensed(cuts)
+        assert losses.rows is not None
+        counts = scheme.counts(losses.rows, losses.amounts.size, np.array([number]))
+        return picked, losses.recounted(counts[0])
 
-    return refit
+    # A jackknife's changes are tiny, and a loose search would drown them.
+    tolerance = 1e-7 if scheme.method == "jackknife" else 1e-2
+    return Refits(draw, lambda picked, samples: picked.refitted_to(samples, tolerance))
 
 
-def _of_decompounding(fit: Decompounding, scheme: Scheme) -> Refit:
+def _of_decompounding(fit: Decompounding, scheme: Scheme) -> Refits:
     if fit.refit is None:
         raise InputError("Without counts, a decompounding has no honest interval. Supply them.")
     if scheme.parametric:
@@ -84,12 +117,13 @@ def _of_decompounding(fit: Decompounding, scheme: Scheme) -> Refit:
     order = np.argsort(fit.totals)
     ranks = np.argsort(order)
 
-    def refit(number: int) -> tuple[Distribution, Distribution | None]:
+    def draw(number: int) -> tuple[Decompounding, Counts]:
         picked = _pick(fit.candidates, weights, scheme)
-        rows = np.repeat(order, scheme.counts(ranks, order.size, np.array([number]))[0])
-        return picked, picked.refit(rows) if picked.refit else None
+        return picked, np.repeat(order, scheme.counts(ranks, order.size, np.array([number]))[0])
 
-    return refit
+    return Refits(
+        draw, lambda picked, samples: [picked.refit and picked.refit(rows) for rows in samples]
+    )
 
 
 def count_refits(frequency: FrequencyFit | CountLaw, scheme: Scheme) -> Callable[[int], CountLaw]:
@@ -118,10 +152,8 @@ def single_replicates(
     if periods > 1:
         yield from compound_replicates(exactly(1), fit, levels, periods, replicates, scheme)
         return
-    refit = refits_of(fit, scheme)
-    for number in range(replicates):
-        if law := refit(number)[1]:
-            yield np.array([number]), law.risk_figures(levels)[None]
+    for number, _, law, _ in refits_of(fit, scheme).laws(replicates):
+        yield np.array([number]), law.risk_figures(levels)[None]
 
 
 def compound_replicates(
@@ -135,15 +167,10 @@ def compound_replicates(
     stated = frequency.law if isinstance(frequency, FrequencyFit) else frequency
     # A jackknife leaves out one observation at a time: a loss if they were fitted, else a count.
     of_losses = scheme.method == "jackknife" and isinstance(severity, SeverityFit | Decompounding)
-    count, loss = (
-        count_refits(stated if of_losses else frequency, scheme),
-        refits_of(severity, scheme),
-    )
+    counts = count_refits(stated if of_losses else frequency, scheme)
     points: dict[int, int] = {}
-    for number in range(replicates):
-        picked, law = loss(number)
-        if law:
-            if id(picked) not in points:
-                points[id(picked)] = points_needed(stated.over(periods), picked, levels)
-            total = Ladder(count(number).over(periods), law, points[id(picked)])
-            yield np.array([number]), total.risk_figures(levels)[None]
+    for number, picked, law, count in refits_of(severity, scheme).laws(replicates, counts):
+        if id(picked) not in points:
+            points[id(picked)] = points_needed(stated.over(periods), picked, levels)
+        total = Ladder(count.over(periods), law, points[id(picked)])
+        yield np.array([number]), total.risk_figures(levels)[None]

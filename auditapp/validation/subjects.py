@@ -166,7 +166,7 @@ class Amounts(Subject[SeverityFit]):
 
     def refit(self, fit: SeverityFit, rows: Counts, samples: Array) -> list[Distribution | None]:
         drawn = (fit.losses.like(values, self.limits[rows]) for values in samples)
-        return [fit.refitted_to(one.condensed(fit.estimate.form.cuts)) for one in drawn]
+        return [*fit.refitted_to([one.condensed(fit.estimate.form.cuts) for one in drawn])]
 
     def simulate(self, fit: SeverityFit, rows: Counts, rng: np.random.Generator) -> Array:
         return fit.recorded(self.limits[rows], rng)

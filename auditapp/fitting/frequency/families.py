@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from scipy.optimize import brentq
-from scipy.special import chdtri, digamma, polygamma
+from scipy.special import chdtri, digamma, zeta
 
 from auditapp.distributions.counts import (
     Binomial,
@@ -19,6 +20,8 @@ from auditapp.fitting.frequency.sample import CountSample
 
 # With r or n this many times the mean, the law is a Poisson as far as any sample can tell.
 _AS_POISSON = 1e5
+
+_trigamma = partial(zeta, 2)
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ def _falling_root(score: Callable[[float], float], low: float, high: float) -> f
 
 
 def _negbin(sample: CountSample) -> CountEstimate:
-    mean, size, excess = sample.mean, sample.size, float(sample.counts.var()) - sample.mean
+    mean, size, excess = sample.mean, sample.size, sample.variance - sample.mean
 
     def score(r: float) -> float:
         return sample.total(lambda k: digamma(k + r) - digamma(r)) - size * math.log1p(mean / r)
@@ -86,7 +89,7 @@ def _negbin(sample: CountSample) -> CountEstimate:
         return _estimate("negbin", Poisson(mean), sample, {"r": r, "beta": 0.0}, {}, limit)
     beta = mean / r
     # The mean and r are orthogonal parameters, so their variances add.
-    information = sample.total(lambda k: polygamma(1, r) - polygamma(1, k + r))
+    information = sample.total(lambda k: _trigamma(r) - _trigamma(k + r))
     information -= size * mean / (r * (r + mean))
     errors = {}
     if information > 0:
@@ -103,7 +106,7 @@ def _binomial(sample: CountSample) -> CountEstimate:
         return rise + size * math.log1p(-mean / n)
 
     n = largest
-    if sample.counts.var() >= mean:
+    if sample.variance >= mean:
         n = math.inf
     elif largest > mean:
         n = _falling_root(score, largest, _AS_POISSON * largest)
@@ -113,7 +116,7 @@ def _binomial(sample: CountSample) -> CountEstimate:
     laws = [Binomial(whole, mean / whole) for whole in (math.floor(n), math.ceil(n))]
     law = max(laws, key=lambda law: sample.total(law.log_pmf))
     # Treating n as continuous; where it is the largest count, it is known exactly.
-    information = sample.total(lambda k: polygamma(1, n - k + 1) - polygamma(1, n + 1))
+    information = sample.total(lambda k: _trigamma(n - k + 1) - _trigamma(n + 1))
     information = information - size * mean / (n * (n - mean)) if n > largest else math.inf
     errors = {}
     if information > 0:
@@ -136,7 +139,7 @@ def mixture_estimate(groups: Groups) -> CountEstimate:
 
 def _two_poissons(sample: CountSample) -> CountEstimate:
     single = _poisson(sample)
-    if sample.counts.var() > sample.mean / 2:
+    if sample.variance > sample.mean / 2:
         groups = fit_groups("poisson", sample, quantile_starts(sample, 2))
         # A second group must be more than chance would give, or BIC would pay for.
         chance = min(chdtri(2, 0.05), 2 * math.log(sample.size))

@@ -52,6 +52,10 @@ class CountSample:
     def mean(self) -> float:
         return float(self.counts.mean())
 
+    @cached_property
+    def variance(self) -> float:
+        return float(self.counts.var())
+
     def total(self, function: Callable[[Array], Array]) -> float:
         values, periods = self.table
         return float(function(values) @ periods)

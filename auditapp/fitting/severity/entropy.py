@@ -1,6 +1,7 @@
 """Maximum entropy on single losses, or on their logarithms, with a free tail rate."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from auditapp.arrays import Array, Counts
 from auditapp.errors import InputError
-from auditapp.fitting.search import Objective, Optimum
+from auditapp.fitting.search import Objectives, Optimum
 from auditapp.fitting.severity.form import Coordinates, Estimate, Form
 from auditapp.fitting.severity.sample import LossSample
 from auditapp.maxent.basis import FreeTailBasis
@@ -69,20 +70,28 @@ class EntropyForm(Form):
     def z_of(self, sample: LossSample) -> Array:
         return np.asarray(np.maximum(self.scaling.to_z(sample.amounts - self.floor)[0], 0.0))
 
-    def objective(self, sample: LossSample) -> Objective:
+    def _sufficient(self, sample: LossSample) -> Array:
+        """All that the likelihood needs: its constant, the size, and the sums of the basis."""
         z = self.z_of(sample)
-        sums = self.basis.at(z) @ sample.counts
         fixed = (self.scaling.log_slope(sample.amounts - self.floor)[0] - z) @ sample.counts
+        return np.concatenate([[fixed, sample.size], self.basis.at(z) @ sample.counts])
 
-        def log_likelihood(points: Array) -> Array:
-            table = self.table(points, self.grid)
-            values = fixed - table.theta @ sums - sample.size * table.log_normaliser
-            if sample.thresholds.size > 1:
-                limits = np.tile(sample.thresholds[1:] - self.floor, (len(points), 1))
-                values -= np.log(table.sf(limits)) @ sample.source_sizes[1:]
-            return np.asarray(values)
+    def objectives(self, samples: Sequence[LossSample]) -> Objectives:
+        statistics = np.array([self._sufficient(sample) for sample in samples])
+        excesses = samples[0].thresholds[1:] - self.floor
+        sources = np.array([sample.source_sizes[1:] for sample in samples])
 
-        return log_likelihood
+        def log_likelihoods(points: Array, searches: Counts) -> Array:
+            table = self.table(points.reshape(-1, self.basis.size), self.grid)
+            owners = searches.repeat(points.shape[1])
+            fixed, size, sums = statistics[owners, 0], statistics[owners, 1], statistics[owners, 2:]
+            values = fixed - (table.theta * sums).sum(axis=1) - size * table.log_normaliser
+            if excesses.size:
+                recorded = table.sf(np.tile(excesses, (owners.size, 1)))
+                values -= (np.log(recorded) * sources[owners]).sum(axis=1)
+            return np.asarray(values.reshape(points.shape[:2]))
+
+        return log_likelihoods
 
     def flaw(self, at: Array, sample: LossSample) -> str | None:
         return self.unsound(at)
@@ -122,7 +131,7 @@ def _fit(basis: FreeTailBasis, scaling: Scaling, z: Array, sample: LossSample) -
     if sample.thresholds.size > 1:
         return met.refitted(sample)
     point = met.optimum.point
-    value = float(met.form.objective(sample)(point[None])[0])
+    value = met.form.objectives([sample])(point[None, None], np.zeros(1, int)).item()
     return Estimate(
         met.form, replace(met.optimum, log_likelihood=value), met.form.flaw(point, sample)
     )

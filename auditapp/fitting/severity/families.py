@@ -193,4 +193,4 @@ def form_around(name: str, part: LossSample, whole: LossSample) -> FamilyForm:
 
 def fit_family(name: str, sample: LossSample) -> Estimate:
     form, condensed = form_around(name, sample, sample), sample.condensed()
-    return likeliest([form.search(start, condensed) for start in form.starts], sample)
+    return likeliest(form.search_each(form.starts, [condensed] * len(form.starts)), sample)

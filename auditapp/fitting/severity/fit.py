@@ -1,7 +1,7 @@
 """A fitted severity: the law of a recorded loss, with what must be known about it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -97,13 +97,16 @@ class SeverityFit(Fitted, Continuous):
         """The untruncated law. Pareto, GPD and maximum entropy start at the threshold anyway."""
         return self.estimate.form.ground_up(self._point)
 
-    def refitted_to(self, sample: LossSample, tolerance: float = 1e-2) -> Continuous | None:
-        """The same family, from this fit's parameters. None if that fails.
+    def refitted_to(
+        self, samples: Sequence[LossSample], tolerance: float = 1e-2
+    ) -> list[Continuous | None]:
+        """The same family to each sample, from this fit's parameters. None where that fails.
 
         `tolerance` is in log-likelihood; the step that promises less is still taken.
         """
-        estimate = self.estimate.refitted(sample, tolerance)
-        return None if estimate.failure else estimate.form.law(estimate.optimum.point)
+        form, starts = self.estimate.form, np.tile(self.estimate.optimum.point, (len(samples), 1))
+        estimates = form.search_each(starts, samples, tolerance)
+        return [None if one.failure else form.law(one.optimum.point) for one in estimates]
 
     def recorded(self, limits: Array, rng: np.random.Generator) -> Array:
         """A loss from this law for each of the thresholds `limits`."""

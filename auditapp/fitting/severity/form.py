@@ -1,15 +1,16 @@
 """A set of laws that can be searched: what a family, a mixture and a splice have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from auditapp.arrays import Array
+from auditapp.arrays import Array, Counts
 from auditapp.distributions.continuous import Continuous
 from auditapp.findings import Finding
-from auditapp.fitting.search import Objective, Optimum, maximise
+from auditapp.fitting.search import Objectives, Optimum, maximise_each
 from auditapp.fitting.severity.sample import LossSample
 
 Coordinates = Any
@@ -17,6 +18,8 @@ Coordinates = Any
 
 # As a share of the gap from the threshold to the next amount.
 _SPIKE_WIDTH = 0.1
+# Searches go in step over this many amounts together: more would leave the processor's cache.
+_AMOUNTS_AT_ONCE = 6_000
 
 
 class Form(ABC):
@@ -54,20 +57,43 @@ class Form(ABC):
         """Why this point must not be believed, however high its likelihood."""
         return None
 
-    def objective(self, sample: LossSample) -> Objective:
-        """Σ log f(x) - Σ log P(X > threshold), over the losses."""
+    def objectives(self, samples: Sequence[LossSample]) -> Objectives:
+        """Σ log f(x) - Σ log P(X > threshold) of each sample. They share their thresholds."""
+        longest = max(sample.amounts.size for sample in samples)
+        amounts, counts = np.empty((len(samples), 1, longest)), np.zeros((len(samples), longest, 1))
+        for row, sample in enumerate(samples):
+            size = sample.amounts.size
+            amounts[row, 0, :size], amounts[row, 0, size:] = sample.amounts, sample.amounts[-1]
+            counts[row, :size, 0] = sample.counts
+        limits = samples[0].thresholds[1:]
+        sources = np.array([sample.source_sizes[1:, None] for sample in samples])
 
-        def log_likelihood(points: Array) -> Array:
-            law = self.law(points.T[:, :, None])
-            values = law._log_pdf(sample.amounts) @ sample.counts
-            if sample.thresholds.size > 1:
-                values -= law._log_sf(sample.thresholds[1:]) @ sample.source_sizes[1:]
-            return values
+        def log_likelihoods(points: Array, searches: Counts) -> Array:
+            law = self.law(points.transpose(2, 0, 1)[..., None])
+            values = law._log_pdf(amounts[searches]) @ counts[searches]
+            if limits.size:
+                values -= law._log_sf(limits) @ sources[searches]
+            return values[..., 0]
 
-        return log_likelihood
+        return log_likelihoods
 
     def search(self, start: Array, sample: LossSample, tolerance: float = 1e-9) -> "Estimate":
-        optimum = maximise(self.objective(sample), start, self.bounds, sample.size, tolerance)
+        return self.search_each(start[None], [sample], tolerance)[0]
+
+    def search_each(
+        self, starts: Array, samples: Sequence[LossSample], tolerance: float = 1e-9
+    ) -> list["Estimate"]:
+        """A row of `starts` for each sample."""
+        at_once = max(_AMOUNTS_AT_ONCE // samples[0].amounts.size, 1)
+        optima: list[Optimum] = []
+        for first in range(0, len(samples), at_once):
+            some = slice(first, first + at_once)
+            sizes = np.array([sample.size for sample in samples[some]], dtype=float)
+            objectives = self.objectives(samples[some])
+            optima += maximise_each(objectives, starts[some], self.bounds, sizes, tolerance)
+        return [self._judged(*pair) for pair in zip(optima, samples, strict=True)]
+
+    def _judged(self, optimum: Optimum, sample: LossSample) -> "Estimate":
         if not optimum.converged:
             return Estimate(self, optimum, "the search found no maximum of the likelihood")
         if self._collapses(optimum.point, sample):

@@ -175,6 +175,11 @@ class LossData:
     def used(self) -> list[LossRecord]:
         return [record for record in self.records if record.status == "used"]
 
+    @cached_property
+    def sorted_into(self) -> dict[Period, tuple[PeriodCount, ...]]:
+        """The periods that the losses have been counted in so far. Every model asks for them."""
+        return {}
+
 
 @dataclass(frozen=True)
 class DatasetVersion:

@@ -7,7 +7,7 @@ import numpy as np
 
 from auditapp.aggregation.lattice import Lattice, by_transform, discretise
 from auditapp.arrays import Array
-from auditapp.distributions.base import Distribution
+from auditapp.distributions.base import Distribution, tail_average
 from auditapp.distributions.counts import CountLaw
 
 Summation = Callable[[CountLaw, Array], Array]
@@ -40,6 +40,14 @@ class Ladder(Distribution):
 
     def mean(self) -> float:
         return self.count.mean() * self.part.mean()
+
+    def risk_figures(self, levels: Array) -> Array:
+        """As for any law, but with the levels checked already: a bootstrap asks this often."""
+        var = self._quantile(levels)
+        finite = np.isfinite(var)
+        limited = np.full(var.shape, mean := self.mean())
+        limited[finite] = self._limited_mean(var[finite])
+        return np.array([var, tail_average(levels, var, mean, limited)])
 
     def _lattice(self, rung: int) -> Lattice:
         if rung not in self._lattices:

@@ -160,7 +160,7 @@ def _split(split: ValidationSplit, results: RunResults) -> Document:
 
 
 def _model(fit: ModelFit, results: RunResults) -> Document:
-    own = results.of_model(fit)
+    own = results.by_unit[fit.unit].of_model(fit)
     return {
         "unit": fit.unit,
         "name": fit.model,

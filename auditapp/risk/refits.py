@@ -86,7 +86,10 @@ def _totals(fit: Reconstruction, scheme: Scheme, number: int) -> Array:
 
 
 def _pick(candidates: Sequence[Candidate], weights: Array, scheme: Scheme) -> Candidate:
-    return candidates[scheme.rng.choice(weights.size, p=weights) if scheme.draws_model else 0]
+    if not scheme.draws_model:
+        return candidates[0]
+    running = weights.cumsum()
+    return candidates[int(running.searchsorted(running[-1] * scheme.rng.random(), side="right"))]
 
 
 def _of_severity(fit: SeverityFit, scheme: Scheme) -> Refits:

@@ -59,10 +59,9 @@ def caution_for(periods: int) -> float:
 
 
 def points_needed(count: CountLaw, part: Distribution, levels: Array) -> int:
-    """The lattice that the fitted model needs serves its replicates too."""
+    """The shortest lattice that gives the fitted model's figures serves its replicates too."""
     total = LatticeTotal(count, part, tolerance=_LATTICE_TOLERANCE)
-    total.figures_and_errors(levels)
-    return total.points
+    return total.fewest_points(levels)
 
 
 def condense(totals: Array) -> tuple[Array, Counts]:

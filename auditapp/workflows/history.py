@@ -139,7 +139,9 @@ def history_by(data: LossData, period: Period) -> History:
             f"The losses are dated only to a {shortest}, so they cannot be sorted by {period}. "
             f"Use --period {shortest}."
         )
-    rows = count_by_period(data.used, period, *window_of(data.facts))
+    if period not in data.sorted_into:
+        data.sorted_into[period] = count_by_period(data.used, period, *window_of(data.facts))
+    rows = data.sorted_into[period]
     missing_before = is_stub(data.facts, period, first=True)
     missing_after = is_stub(data.facts, period, first=False)
     whole = rows[missing_before : len(rows) - missing_after]

@@ -1,7 +1,6 @@
 """The capital of a firm: a model for each unit of measure, and their dependent sum."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,23 +8,20 @@ from typing import Any
 import numpy as np
 
 from auditapp.aggregation.margins import Margin
-from auditapp.arrays import Array
-from auditapp.errors import AuditAppError, InputError, NotConvergedError
+from auditapp.errors import InputError, NotConvergedError
 from auditapp.findings import Code, Finding, gravest_first
 from auditapp.model_names import COPULAS
 from auditapp.records import LossData, Unit, shortest_period
 from auditapp.result_rows import Kind
 from auditapp.results import RunResults
 from auditapp.risk.firm_replicates import ANCHOR_LEVELS
-from auditapp.risk.intervals import Resampling
 from auditapp.spec import Spec, suggestion
 from auditapp.workflows.analyses.base import NOT_VALIDATED, Analysis
-from auditapp.workflows.analyses.capital import CapitalAnalysis
 from auditapp.workflows.analyses.challengers import as_challengers
 from auditapp.workflows.analyses.reconstruction import ReconstructionAnalysis
-from auditapp.workflows.analyses.totals_capital import TotalsCapitalAnalysis
+from auditapp.workflows.analyses.unit import UnitAnalysis, about, model_unit, unit_analysis
 from auditapp.workflows.data_findings import dataset_findings, partial_periods
-from auditapp.workflows.figure_findings import beyond_belief, champion_findings
+from auditapp.workflows.figure_findings import beyond_belief
 from auditapp.workflows.firm import judgement
 from auditapp.workflows.firm.dependence import Coupling
 from auditapp.workflows.firm.pooling import Pool, Splitter, pool_units, sparse_findings
@@ -33,18 +29,13 @@ from auditapp.workflows.firm.totals import Firm
 from auditapp.workflows.history import choose_history, history_by
 from auditapp.workflows.interval_step import (
     Resampled,
-    interval_rows,
     intervals_of,
-    resampled,
     with_intervals,
 )
 from auditapp.workflows.parallel import IN_TURN, Workers
 from auditapp.workflows.progress import Progress
 from auditapp.workflows.seeds import task_seed
-from auditapp.workflows.validation.verdicts import with_verdicts
 from auditapp.workflows.yardsticks import yardsticks
-
-UnitAnalysis = CapitalAnalysis | TotalsCapitalAnalysis
 
 _FEWEST_AMOUNTS = 5
 
@@ -72,7 +63,7 @@ class FirmAnalysis(Analysis):
         if len(amounts) < own.fewest_losses or len(set(amounts)) < _FEWEST_AMOUNTS:
             return False
         try:
-            _unit_analysis(data, own.changed({"champion": "auto"}))
+            unit_analysis(data, own.changed({"champion": "auto"}))
         except (InputError, NotConvergedError):
             return False
         return True
@@ -93,8 +84,8 @@ class FirmAnalysis(Analysis):
     def _analysis_of(self, pool: Pool) -> UnitAnalysis:
         own = self.spec.for_unit(pool.members[0].line, pool.line, pool.name)
         seed = task_seed(self.spec.seed, f"unit {pool.name}") % 2**63
-        with _about(pool.name):
-            return _unit_analysis(self._splitter.data_of(pool.members), own.changed({"seed": seed}))
+        with about(pool.name):
+            return unit_analysis(self._splitter.data_of(pool.members), own.changed({"seed": seed}))
 
     def require_interval(self) -> None:
         if self.spec.interval == "bca":
@@ -102,7 +93,7 @@ class FirmAnalysis(Analysis):
                 "BCa corrects single figures, which cannot be added over units. Use full."
             )
         for name, unit in self._units.items():
-            with _about(name):
+            with about(name):
                 unit.require_interval()
 
     def fit(self) -> RunResults:
@@ -119,41 +110,24 @@ class FirmAnalysis(Analysis):
         return replace(results, findings=gravest_first(dict.fromkeys(findings)))
 
     def _results(self, workers: Workers, *, validating: bool, resampling: bool) -> RunResults:
-        names, levels = list(self._units), np.union1d(self.spec.levels, ANCHOR_LEVELS)
-        fitted = workers.run(
-            [partial(_fit_unit, *pair) for pair in self._units.items()], "Fitting the units"
-        )
-        units = {name: results for name, (_, results, _) in zip(names, fitted, strict=True)}
-        analyses = {name: analysis for name, (analysis, _, _) in zip(names, fitted, strict=True)}
-
-        firm = self._firm(units, [margin for _, _, margin in fitted])
-        others = [family for family in COPULAS if family != firm.chosen and len(names) > 1]
+        levels = np.union1d(self.spec.levels, ANCHOR_LEVELS)
         tasks: list[Callable[[Progress], Any]] = [self._direct_reconstruction(resampling)]
-        tasks += [partial(_resample_unit, *pair, levels) for pair in analyses.items() if resampling]
-        tasks += [partial(_test_unit, *pair) for pair in analyses.items() if validating]
-        direct, *rest = workers.run(tasks, "Resampling and validating")
-        replicates = rest[: len(names)] if resampling else []
-        for name, (model, method, drawn) in zip(names, replicates, strict=False):
-            intervals = interval_rows(
-                units[name].risk_measures, model, method, drawn, analyses[name].spec
-            )
-            # The firm's replicates are kept in full, and a unit's at the highest level.
-            top = tuple(row for row in intervals.replicates if row.level == self.spec.levels[-1])
-            units[name] = with_intervals(units[name], replace(intervals, replicates=top))
-        for name, tests in zip(names, rest[len(replicates) :], strict=False):
-            units[name] += tests
-        for name, results in units.items():
-            results = with_verdicts(results, overall=validating)
-            findings = [
-                f
-                for f in (*champion_findings(results), *results.findings)
-                if f.code != "partial-period"
-            ]
-            units[name] = replace(results, findings=tuple(findings))
+        tasks += [
+            partial(model_unit, name, analysis, levels if resampling else None, validating)
+            for name, analysis in self._units.items()
+        ]
+        direct, *modelled = workers.run(tasks, "Modelling the units")
+        units = {name: unit.results for name, unit in zip(self._units, modelled, strict=True)}
+        replicates = [unit.replicates for unit in modelled if unit.replicates]
 
-        champion = partial(firm.champion, levels, [drawn for _, _, drawn in replicates])
+        firm = self._firm(units, [unit.margin for unit in modelled])
+        others = [family for family in COPULAS if family != firm.chosen and len(units) > 1]
         joined = workers.run(
-            [champion, *(partial(firm.challenger, one) for one in others)], "Joining the units"
+            [
+                partial(firm.champion, levels, replicates),
+                *(partial(firm.challenger, family) for family in others),
+            ],
+            "Joining the units",
         )
         workers.progress("Storing")
         whole = sum(joined, RunResults()) + direct + self._about_the_data(firm.chosen)
@@ -206,43 +180,6 @@ class FirmAnalysis(Analysis):
             dependences=tuple(self._coupling.rows),
             findings=findings,
         )
-
-
-def _unit_analysis(data: LossData, spec: Spec) -> UnitAnalysis:
-    if data.facts.form == "totals":
-        return TotalsCapitalAnalysis(data, spec)
-    return CapitalAnalysis(data, spec, one_of_many=True)
-
-
-@contextmanager
-def _about(unit: str) -> Iterator[None]:
-    try:
-        yield
-    except AuditAppError as error:
-        raise type(error)(f"In the unit {unit!r}: {error}") from error
-
-
-def _fit_unit(
-    name: str, analysis: UnitAnalysis, progress: Progress
-) -> tuple[UnitAnalysis, RunResults, Margin]:
-    """The analysis comes back too, since it now holds the fits."""
-    progress(f"Fitting {name}")
-    with _about(name):
-        return analysis, analysis.fit(), Margin.of(*analysis.year)
-
-
-def _resample_unit(
-    name: str, analysis: UnitAnalysis, levels: Array, progress: Progress
-) -> tuple[str, str, Resampling]:
-    with _about(name):
-        [target] = analysis.to_resample()
-        return target.model, target.method, resampled(target, levels, analysis.spec, progress)
-
-
-def _test_unit(name: str, analysis: UnitAnalysis, progress: Progress) -> RunResults:
-    progress(f"Validating {name}")
-    with _about(name):
-        return analysis.tests() + analysis.sensitivity()
 
 
 def _reconstruct_firm(

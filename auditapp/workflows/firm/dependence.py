@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -50,8 +51,16 @@ class Coupling:
         return with_tau(family, self.tau, self.spec.degrees_of_freedom)
 
     @property
+    def _pairwise(self) -> Array:
+        return np.asarray(np.sin(np.pi / 2 * self.tau))
+
+    @cached_property
+    def _correlation(self) -> Array:
+        return repaired(self._pairwise)
+
+    @property
     def rows(self) -> Iterator[Dependence]:
-        correlation = repaired(np.sin(np.pi / 2 * self.tau))
+        correlation = self._correlation
         for i, j in combinations(range(len(self.names)), 2):
             yield Dependence(
                 self.names[i], self.names[j], float(self.observed[i, j]), float(correlation[i, j])
@@ -83,8 +92,7 @@ class Coupling:
                 f"The dependence rests on {self.basis}, which says little. Consider stating tau."
             )
             yield Finding("few-periods", "medium", message)
-        pairwise = np.sin(np.pi / 2 * self.tau)
-        change = float(np.abs(repaired(pairwise) - pairwise).max())
+        change = float(np.abs(self._correlation - self._pairwise).max())
         if change > 0 and family in ("student-t", "gaussian"):
             message = (
                 "No joint law has the correlations of all the pairs, so the matrix was repaired. "

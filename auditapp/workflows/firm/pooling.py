@@ -29,11 +29,17 @@ class Splitter:
     def __init__(self, data: LossData) -> None:
         self._data = data
         self._records: defaultdict[str | None, list[LossRecord]] = defaultdict(list)
+        self._splits: dict[tuple[Unit, ...], LossData] = {}
         for record in data.records:
             self._records[record.unit].append(record)
 
     def data_of(self, members: Sequence[Unit]) -> LossData:
         """With the firm's window, and the highest of the members' thresholds."""
+        if (key := tuple(members)) not in self._splits:
+            self._splits[key] = self._split(members)
+        return self._splits[key]
+
+    def _split(self, members: Sequence[Unit]) -> LossData:
         facts = self._data.facts
         threshold = max(
             (one.threshold for one in members if one.used_count), default=facts.threshold

@@ -7,13 +7,13 @@ import numpy as np
 
 from auditapp.aggregation.lattice import Lattice, by_transform, discretise
 from auditapp.arrays import Array
-from auditapp.distributions.base import Distribution, tail_average
+from auditapp.distributions.base import Distribution
 from auditapp.distributions.counts import CountLaw
 
 Summation = Callable[[CountLaw, Array], Array]
 
 # Spans further from a typical sum than 2^400 would leave the range of floating point.
-_FURTHEST_RUNG = 400
+FURTHEST_RUNG = 400
 # Short lattices are built several at a time, since each call then costs more than its arithmetic.
 _POINTS_AT_ONCE = 2**13
 
@@ -41,14 +41,6 @@ class Ladder(Distribution):
     def mean(self) -> float:
         return self.count.mean() * self.part.mean()
 
-    def risk_figures(self, levels: Array) -> Array:
-        """As for any law, but with the levels checked already: a bootstrap asks this often."""
-        var = self._quantile(levels)
-        finite = np.isfinite(var)
-        limited = np.full(var.shape, mean := self.mean())
-        limited[finite] = self._limited_mean(var[finite])
-        return np.array([var, tail_average(levels, var, mean, limited)])
-
     def _lattice(self, rung: int) -> Lattice:
         if rung not in self._lattices:
             self._build([rung])
@@ -59,21 +51,25 @@ class Ladder(Distribution):
         at_once = max(_POINTS_AT_ONCE // self.points, 1)
         for start in range(0, len(missing), at_once):
             some = missing[start : start + at_once]
-            steps = [self._typical * 2.0**rung / (self.points - 1) for rung in some]
-            rows = self._masses(np.array(steps)[:, None])
-            for rung, step, masses in zip(some, steps, rows, strict=True):
+            steps = self.steps_at(np.array(some))
+            rows = self._masses(steps[:, None])
+            for rung, step, masses in zip(some, steps.tolist(), rows, strict=True):
                 self._lattices[rung] = Lattice(step, masses, self._zero_probability)
 
     def _masses(self, steps: Array) -> Array:
         return self._summation(self.count, discretise(self.part, steps, self.points))
 
-    def _rungs(self, x: Array) -> Array:
+    def steps_at(self, rungs: Array) -> Array:
+        return np.asarray(self._typical * 2.0**rungs / (self.points - 1))
+
+    def rungs_of(self, x: Array) -> Array:
+        """Of the shortest lattices that reach x."""
         with np.errstate(divide="ignore", over="ignore"):
             rungs = np.ceil(np.log2(x / self._typical))
-        return np.where(x > 0, rungs.clip(-_FURTHEST_RUNG, _FURTHEST_RUNG), 0.0)
+        return np.where(x > 0, rungs.clip(-FURTHEST_RUNG, FURTHEST_RUNG), 0.0)
 
     def _read(self, reading: Callable[[Lattice, Array], Array], x: Array) -> Array:
-        values, rungs = np.empty_like(x), self._rungs(x)
+        values, rungs = np.empty_like(x), self.rungs_of(x)
         self._build(rungs.tolist())
         for rung in set(rungs.tolist()):
             values[rungs == rung] = reading(self._lattice(int(rung)), x[rungs == rung])
@@ -92,7 +88,7 @@ class Ladder(Distribution):
         quantiles = np.zeros_like(levels)
         beyond_atom = np.flatnonzero(levels > self._zero_probability)
         if beyond_atom.size:
-            starts = self._rungs(self._guess(levels[beyond_atom]))
+            starts = self.rungs_of(self._guess(levels[beyond_atom]))
             self._build(starts.tolist())
             for index, start in zip(beyond_atom, starts, strict=True):
                 quantiles[index] = self._climb(levels[index], int(start))
@@ -109,12 +105,12 @@ class Ladder(Distribution):
 
     def _climb(self, level: Array, rung: int) -> float:
         while level > self._lattice(rung).highest_level:
-            if (rung := rung + 1) > _FURTHEST_RUNG:
+            if (rung := rung + 1) > FURTHEST_RUNG:
                 return math.inf
         while True:
             quantile = float(self._lattice(rung).quantile(level))
             shorter = math.ceil(math.log2(quantile / self._typical)) if quantile else 0
-            shorter = min(max(shorter, -_FURTHEST_RUNG), _FURTHEST_RUNG)
+            shorter = min(max(shorter, -FURTHEST_RUNG), FURTHEST_RUNG)
             if shorter >= rung or level > self._lattice(shorter).highest_level:
                 return quantile
             rung = shorter

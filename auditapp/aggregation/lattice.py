@@ -8,7 +8,7 @@ import numpy as np
 
 from auditapp.arrays import Array
 from auditapp.distributions.base import Distribution
-from auditapp.distributions.counts import CountLaw
+from auditapp.distributions.counts import CountLaw, Transform
 
 # Mass that wraps round the transform is damped by exp(-20). Undoing the tilt magnifies rounding by
 # at most exp(10), because only the first half of the transform is kept.
@@ -42,13 +42,20 @@ def _tilt(points: int) -> Array:
     return np.exp(-_TILT * np.arange(points) / (2 * points))
 
 
+def tilted_transform(masses: Array) -> Transform:
+    points = masses.shape[-1]
+    return np.fft.rfft(masses * _tilt(points), 2 * points)
+
+
+def untilted_masses(transform: Transform) -> Array:
+    points = transform.shape[-1] - 1
+    return np.asarray(np.fft.irfft(transform, 2 * points)[..., :points] / _tilt(points))
+
+
 def of_sources(sources: Sequence[tuple[CountLaw, Array]]) -> Array:
-    """The same for several independent sources together."""
-    points = sources[0][1].shape[-1]
-    tilt = _tilt(points)
-    transforms = (count.pgf(np.fft.rfft(masses * tilt, 2 * points)) for count, masses in sources)
-    tilted = np.fft.irfft(reduce(np.multiply, transforms), 2 * points)
-    return np.asarray(tilted[..., :points] / tilt)
+    """Masses of the sum of several independent sources."""
+    transforms = (count.pgf(tilted_transform(masses)) for count, masses in sources)
+    return untilted_masses(reduce(np.multiply, transforms))
 
 
 @dataclass(frozen=True, eq=False)

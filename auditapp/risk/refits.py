@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from auditapp.aggregation.ladder import Ladder
 from auditapp.aggregation.refinement import exactly
+from auditapp.aggregation.variants import Variants
 from auditapp.arrays import Array, Counts
 from auditapp.distributions.base import Distribution
 from auditapp.distributions.counts import CountLaw
@@ -20,7 +20,7 @@ from auditapp.fitting.reconstruction import Reconstruction
 from auditapp.fitting.severity.choice import bic_weights
 from auditapp.fitting.severity.fit import SeverityFit
 from auditapp.fitting.severity.sample import LossSample
-from auditapp.risk.replicates import Block, caution_for, points_needed
+from auditapp.risk.replicates import Block, caution_for
 from auditapp.risk.schemes import Scheme
 
 SEVERITY_CAUTION = 1.5
@@ -42,19 +42,22 @@ class Refits:
 
     def laws(
         self, replicates: int, companion: Callable[[int], Any] = lambda _: None
-    ) -> Iterator[tuple[int, Distribution, Distribution, Any]]:
-        """Each solved replicate's number, candidate, law and `companion`, drawn with its sample."""
+    ) -> Iterator[tuple[Distribution, Counts, list[tuple[Any, Distribution]]]]:
+        """A candidate and some solved replicates of it: their numbers, companions and laws.
+
+        A replicate's `companion` is drawn just after its sample, whichever is fitted first.
+        """
         for first in range(0, replicates, _DRAWN_AT_ONCE):
             by_candidate: dict[int, tuple[Distribution, list[tuple[int, Any, Any]]]] = {}
             for number in range(first, min(first + _DRAWN_AT_ONCE, replicates)):
                 picked, sample = self.draw(number)
                 own = by_candidate.setdefault(id(picked), (picked, []))[1]
-                own.append((number, sample, companion(number)))
+                own.append((number, companion(number), sample))
             for picked, own in by_candidate.values():
-                laws = self.fit(picked, [sample for _, sample, _ in own])
-                for (number, _, beside), law in zip(own, laws, strict=True):
-                    if law:
-                        yield number, picked, law, beside
+                numbers, companions, samples = zip(*own, strict=True)
+                laws = self.fit(picked, list(samples))
+                if solved := [(one, law) for one, law in zip(companions, laws, strict=True) if law]:
+                    yield picked, np.compress([bool(law) for law in laws], numbers), solved
 
 
 def refits_of(fit: Distribution, scheme: Scheme) -> Refits:
@@ -155,8 +158,8 @@ def single_replicates(
     if periods > 1:
         yield from compound_replicates(exactly(1), fit, levels, periods, replicates, scheme)
         return
-    for number, _, law, _ in refits_of(fit, scheme).laws(replicates):
-        yield np.array([number]), law.risk_figures(levels)[None]
+    for _, numbers, solved in refits_of(fit, scheme).laws(replicates):
+        yield numbers, np.array([law.risk_figures(levels) for _, law in solved])
 
 
 def compound_replicates(
@@ -171,9 +174,9 @@ def compound_replicates(
     # A jackknife leaves out one observation at a time: a loss if they were fitted, else a count.
     of_losses = scheme.method == "jackknife" and isinstance(severity, SeverityFit | Decompounding)
     counts = count_refits(stated if of_losses else frequency, scheme)
-    points: dict[int, int] = {}
-    for number, picked, law, count in refits_of(severity, scheme).laws(replicates, counts):
-        if id(picked) not in points:
-            points[id(picked)] = points_needed(stated.over(periods), picked, levels)
-        total = Ladder(count.over(periods), law, points[id(picked)])
-        yield np.array([number]), total.risk_figures(levels)[None]
+    variants: dict[int, Variants] = {}
+    for picked, numbers, solved in refits_of(severity, scheme).laws(replicates, counts):
+        if id(picked) not in variants:
+            variants[id(picked)] = Variants(stated.over(periods), picked, levels)
+        sums = [(count.over(periods), law) for count, law in solved]
+        yield numbers, variants[id(picked)].figures(sums)

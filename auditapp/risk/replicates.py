@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from auditapp.aggregation.ladder import Ladder
-from auditapp.aggregation.refinement import LatticeTotal, exactly
+from auditapp.aggregation.refinement import exactly
+from auditapp.aggregation.variants import Variants
 from auditapp.arrays import Array, Counts
-from auditapp.distributions.base import Distribution, tail_average
+from auditapp.distributions.base import tail_average
 from auditapp.distributions.counts import CountLaw
 from auditapp.distributions.zero_atom import ZeroInflated, level_given_positive
 from auditapp.fitting.criteria import evidence_weights
@@ -23,8 +23,6 @@ Block = tuple[Counts, Array]
 
 _BLOCK = 100
 _BINS = 200
-# Far below the Monte Carlo error of an interval's limits.
-_LATTICE_TOLERANCE = 1e-3
 
 
 def reconstruction_replicates(
@@ -32,7 +30,7 @@ def reconstruction_replicates(
 ) -> Iterator[Block]:
     values, groups = condense(fit.totals)
     year = exactly(periods)
-    points = points_needed(year, fit, levels) if periods > 1 else 0
+    variants = Variants(year, fit, levels) if periods > 1 else None
     criteria = [one.aic for one in (fit.candidates if scheme.draws_model else [fit])]
     weights = evidence_weights([value / caution_for(fit.observations) for value in criteria])
     chosen = scheme.rng.choice(len(weights), replicates, p=weights)
@@ -43,10 +41,10 @@ def reconstruction_replicates(
             drawn = scheme.counts(groups, values.size + 1, block)
             for rows, table in candidate.maxent.refit(values, drawn[:, 1:]):
                 empty = drawn[rows, :1] / drawn[rows].sum(axis=1, keepdims=True)
-                if periods == 1:
+                if variants is None:
                     yield block[rows], period_figures(table, empty, levels)
                 else:
-                    yield block[rows], _summed_figures(table, empty, levels, year, points)
+                    yield block[rows], _summed_figures(table, empty, year, variants)
 
 
 def caution_for(periods: int) -> float:
@@ -56,12 +54,6 @@ def caution_for(periods: int) -> float:
     about the tail beyond them. Plain weights then miss a heavy tail in two samples of five.
     """
     return float(np.clip(periods / 100, 1, 5))
-
-
-def points_needed(count: CountLaw, part: Distribution, levels: Array) -> int:
-    """The shortest lattice that gives the fitted model's figures serves its replicates too."""
-    total = LatticeTotal(count, part, tolerance=_LATTICE_TOLERANCE)
-    return total.fewest_points(levels)
 
 
 def condense(totals: Array) -> tuple[Array, Counts]:
@@ -90,8 +82,6 @@ def period_figures(table: DensityTable, empty: Array, levels: Array) -> Array:
     return np.stack([var, tvar], axis=1)
 
 
-def _summed_figures(
-    table: DensityTable, empty: Array, levels: Array, year: CountLaw, points: int
-) -> Array:
+def _summed_figures(table: DensityTable, empty: Array, year: CountLaw, variants: Variants) -> Array:
     parts = (ZeroInflated(empty[row].item(), table.row(row)) for row in range(len(table)))
-    return np.stack([Ladder(year, part, points).risk_figures(levels) for part in parts])
+    return variants.figures([(year, part) for part in parts])

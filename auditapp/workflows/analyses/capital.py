@@ -35,6 +35,8 @@ from auditapp.workflows.yardsticks import yardsticks
 
 # Without a reconstruction, frequency times severity needs at least this much.
 _FEWEST_YEARS_ALONE, _FEWEST_LOSSES_ALONE = 3, 20
+# For the challengers of one unit among many.
+_MINOR_TOLERANCE = 1e-4
 
 
 class CapitalAnalysis(Analysis):
@@ -101,7 +103,9 @@ class CapitalAnalysis(Analysis):
         results = describe_severities(severities, self._losses.losses, self.spec, year.mean())
         for fit in severities.fits:
             if fit.converged:
-                figures = LatticeTotal(year, fit).figures_and_errors(levels)
+                minor = self._one_of_many and fit.name != severities.chosen.name
+                total = LatticeTotal(year, fit, tolerance=_MINOR_TOLERANCE if minor else None)
+                figures = total.figures_and_errors(levels)
                 results += risk_rows(fit.name, "year", levels, *figures)
         chosen, seed = severities.chosen, task_seed(self.spec.seed, "cross-check")
         results += RunResults(

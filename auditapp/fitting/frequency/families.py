@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 from scipy.optimize import brentq
 from scipy.special import chdtri, digamma, zeta
@@ -78,12 +78,16 @@ def _falling_root(score: Callable[[float], float], low: float, high: float) -> f
 def _negbin(sample: CountSample) -> CountEstimate:
     mean, size, excess = sample.mean, sample.size, sample.variance - sample.mean
 
+    @cache  # the search asks again for the ends of its bracket
     def score(r: float) -> float:
         return sample.total(lambda k: digamma(k + r) - digamma(r)) - size * math.log1p(mean / r)
 
     r = math.inf
     if excess > 0:
-        r = _falling_root(score, min(1e-3 * mean**2 / excess, 1e-3 * mean), _AS_POISSON * mean)
+        # The root is nearly always above half the estimate by moments.
+        near, highest = mean**2 / excess / 2, _AS_POISSON * mean
+        low = near if near < highest and score(near) > 0 else min(2e-3 * near, 1e-3 * mean)
+        r = _falling_root(score, low, highest)
     if math.isinf(r):
         limit = "the counts vary no more than a Poisson's"
         return _estimate("negbin", Poisson(mean), sample, {"r": r, "beta": 0.0}, {}, limit)
@@ -101,6 +105,7 @@ def _negbin(sample: CountSample) -> CountEstimate:
 def _binomial(sample: CountSample) -> CountEstimate:
     mean, size, largest = sample.mean, sample.size, float(sample.counts.max())
 
+    @cache
     def score(n: float) -> float:
         rise = sample.total(lambda k: digamma(n + 1) - digamma(n - k + 1))
         return rise + size * math.log1p(-mean / n)
@@ -109,7 +114,9 @@ def _binomial(sample: CountSample) -> CountEstimate:
     if sample.variance >= mean:
         n = math.inf
     elif largest > mean:
-        n = _falling_root(score, largest, _AS_POISSON * largest)
+        near, highest = mean**2 / (mean - sample.variance) / 2, _AS_POISSON * largest
+        low = near if largest < near < highest and score(near) > 0 else largest
+        n = _falling_root(score, low, highest)
     if math.isinf(n):
         limit = "the counts vary no less than a Poisson's"
         return _estimate("binomial", Poisson(mean), sample, {"n": n, "p": 0.0}, {}, limit)

@@ -112,11 +112,13 @@ class FirmAnalysis(Analysis):
     def _results(self, workers: Workers, *, validating: bool, resampling: bool) -> RunResults:
         levels = np.union1d(self.spec.levels, ANCHOR_LEVELS)
         tasks: list[Callable[[Progress], Any]] = [self._direct_reconstruction(resampling)]
+        largest_first = sorted(self._units, key=lambda name: -len(self._units[name].data.used))
         tasks += [
-            partial(model_unit, name, analysis, levels if resampling else None, validating)
-            for name, analysis in self._units.items()
+            partial(model_unit, name, self._units[name], levels if resampling else None, validating)
+            for name in largest_first
         ]
-        direct, *modelled = workers.run(tasks, "Modelling the units")
+        direct, *done = workers.run(tasks, "Modelling the units")
+        modelled = [done[largest_first.index(name)] for name in self._units]
         units = {name: unit.results for name, unit in zip(self._units, modelled, strict=True)}
         replicates = [unit.replicates for unit in modelled if unit.replicates]
 

@@ -47,21 +47,25 @@ class Mixture(Continuous):
         """Newton steps in log x, kept between the smallest and largest of the parts' answers."""
         own = np.log(np.clip([part._inverse_log_sf(log_sf) for part in self.parts], 1e-300, 1e300))
         low, high = own.min(axis=0), own.max(axis=0)
-        log_x = (low + high) / 2
-        for step in range(_MOST_ROOT_STEPS):
+        log_x, moved, earlier = (low + high) / 2, high - low, high - low
+        found, unsettled = log_x.copy(), np.arange(log_sf.size)
+        for _ in range(_MOST_ROOT_STEPS):
             x = np.exp(log_x)
             reached = self._log_sf(x)
-            miss = reached - log_sf
+            miss = reached - log_sf[unsettled]
             low, high = np.where(miss > 0, log_x, low), np.where(miss > 0, high, log_x)
             with np.errstate(all="ignore"):
-                newton = log_x + miss * np.exp(reached - self._log_pdf(x) - log_x)
-            settled = (np.abs(newton - log_x) < 1e-13) | (high - low < 1e-12)
-            if settled.all():
+                step = miss * np.exp(reached - self._log_pdf(x) - log_x)
+            found[unsettled] = log_x
+            going = ~((np.abs(step) < 1e-13) | (high - low < 1e-12))
+            if not going.any():
                 break
-            # Every third step halves the bracket, since Newton alone can cycle between two modes.
-            inside = (low < newton) & (newton < high) & (step % 3 != 2)
-            log_x = np.where(settled, log_x, np.where(inside, newton, (low + high) / 2))
-        return np.asarray(np.exp(log_x))
+            # Newton alone can cycle between two modes, so steps that do not shrink halve the bracket.
+            sound = (low < log_x + step) & (log_x + step < high) & (2 * np.abs(step) < earlier)
+            step = np.where(sound, step, (low + high) / 2 - log_x)
+            state = np.array([log_x + step, low, high, np.abs(step), moved])
+            (log_x, low, high, moved, earlier), unsettled = state[:, going], unsettled[going]
+        return np.asarray(np.exp(found))
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         sizes = rng.multinomial(size, self.weights)

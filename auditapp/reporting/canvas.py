@@ -12,18 +12,22 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from PIL import Image
+
+from auditapp.reporting.svg import simplified
 
 INK, MODEL, DATA, BAND = "#1c2430", "#17406b", "#b4bfcc", "#e8ecf1"
 WIDE, HALF = (6.7, 2.3), (3.3, 2.4)
 
 _BITMAP_DPI = 220
 THIRD = (2.2, 1.7)
-CIRCLES: dict[str, Any] = {"markersize": 2.5, "color": INK, "fillstyle": "none", "mew": 0.5}
+DOTS: dict[str, Any] = {"markersize": 2.0, "color": INK, "mew": 0, "zorder": 3}
+HOLLOW: dict[str, Any] = {"markersize": 2.5, "color": INK, "fillstyle": "none", "mew": 0.5}
 
 _STYLE: dict[str, Any] = {
     "font.size": 7.5,
+    "font.sans-serif": ["DejaVu Sans"],
     "text.parse_math": False,
     "svg.fonttype": "none",  # text stays text: searchable, and far quicker to print
     "svg.hashsalt": "auditapp",
@@ -34,7 +38,6 @@ _STYLE: dict[str, Any] = {
     "axes.axisbelow": True,
     "legend.frameon": False,
     "lines.linewidth": 1.3,
-    "figure.constrained_layout.use": True,
 }
 
 
@@ -48,7 +51,7 @@ def house_style() -> Iterator[None]:
 
 
 def new_axes(size: tuple[float, float], x_label: str, y_label: str) -> Axes:
-    axes = Figure(figsize=size).add_subplot()
+    axes = Figure(figsize=size, layout="constrained").add_subplot()
     axes.set(xlabel=x_label, ylabel=y_label)
     return axes
 
@@ -65,7 +68,7 @@ def as_data_uri(axes: Axes) -> str:
         )
         return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
     figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(simplified(image.getvalue())).decode()
 
 
 def short_amount(value: float, _position: object = None) -> str:
@@ -86,7 +89,7 @@ def log_amounts(axes: Axes, low: float, high: float, *, narrow: bool = False) ->
         axes.set_xscale("log")
         steps = (1.0, 2.0, 5.0) if high < (12 if narrow else 300) * low else (1.0,)
         axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=5 if narrow else 7))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.xaxis.set_minor_locator(NullLocator())
     else:
         axes.locator_params(axis="x", nbins=3 if narrow else 5)
     label_amounts(axes.xaxis)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
 from auditapp.reporting import canvas
-from auditapp.reporting.canvas import CIRCLES, DATA, HALF, MODEL, WIDE
+from auditapp.reporting.canvas import DATA, DOTS, HALF, HOLLOW, MODEL, WIDE
 
 Curves = dict[str, tuple[list[float], list[float]]]
 """The x and y of each series of one diagram."""
@@ -37,7 +37,7 @@ def draw_tail(axes: Axes, curves: Curves, period: str) -> Axes:
     axes.set(xlabel=_amount(period), ylabel="Chance of reaching it")
     fitted = {name: curve for name, curve in curves.items() if name != "observed"}
     if "observed" in curves:
-        axes.plot(*curves["observed"], "o", label="Observed", **CIRCLES)
+        axes.plot(*curves["observed"], "o", label="Observed", **DOTS)
     for (name, curve), style in zip(fitted.items(), ("-", "--", ":"), strict=False):
         width, label = 1.3 if style == "-" else 0.9, name.replace("fitted", "Fitted")
         axes.plot(*curve, style, color=MODEL, linewidth=width, label=label)
@@ -69,7 +69,7 @@ def _counts(curves: Curves, period: str) -> Axes:
 
 def _recompounded(curves: Curves, period: str) -> Axes:
     axes = canvas.new_axes(HALF, _amount(period), f"Share of {period}s at or below")
-    axes.plot(*curves["observed"], "o", label="Observed", **CIRCLES)
+    axes.plot(*curves["observed"], "o", label="Observed", **DOTS)
     axes.plot(*curves["fitted"], color=MODEL, label="Recompounded")
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     canvas.log_amounts(axes, curves["fitted"][0][0], curves["fitted"][0][-1])
@@ -86,7 +86,7 @@ def _mean_search(curves: Curves, period: str) -> Axes:
 def _panjer(curves: Curves, period: str) -> Axes:
     axes = canvas.new_axes(HALF, "Count k", "k p(k) / p(k - 1)")
     groups = [name for name in curves if name.startswith("group")]
-    larger: dict[str, Any] = {**CIRCLES, "markersize": 4}
+    larger: dict[str, Any] = {**HOLLOW, "markersize": 4}
     for name, marker in zip(groups, "os^Dv<", strict=False):
         axes.plot(*curves[name], marker, label=name.capitalize(), **larger)
         axes.plot(*curves[name.replace("group", "line")], color=MODEL)

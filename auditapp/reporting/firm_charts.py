@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -36,8 +35,7 @@ def _short(label: str) -> str:
 
 def unit_sheet(tail: Curves, period: str, checks: Mapping[str, Curves]) -> Axes:
     """The tail, and two diagrams of held-out data: a bitmap of fixed layout, for speed."""
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure = Figure(figsize=(WIDE[0], 1.85))
+    figure = Figure(figsize=(WIDE[0], 1.85))
     figure.set_rasterized(True)
     draw_tail(figure.add_axes((0.145, 0.21, 0.27, 0.67)), tail, period)
     figure.axes[0].set(title="Tail", ylabel="")

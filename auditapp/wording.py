@@ -6,6 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 
 ABSENT = "n/a"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -17,7 +18,10 @@ def figure(value: float | None, digits: int = 4) -> str:
     if value == 0:
         return "0"
     rounded = f"{value:.{digits - 1}e}"
-    return f"{Decimal(rounded):,f}" if 1e-5 <= abs(value) < 1e15 else rounded
+    if 1e-5 <= abs(value) < 1e15:
+        return f"{Decimal(rounded):,f}"
+    leading, _, power = rounded.partition("e")
+    return f"{leading}×10{str(int(power)).translate(_RAISED)}"
 
 
 def exact(amount: Decimal) -> str:

@@ -1,26 +1,37 @@
-"""How often a firm's 95% interval holds its true VaR, over many histories of the demo's bank."""
+"""How often a firm's 95% interval holds its true VaR, over many histories of two banks."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
-from scipy import stats
 
 from auditapp.spec import Spec
-from auditapp.workflows import demo
+from auditapp.wording import percent
 from auditapp.workflows.analyses import prepare
+from auditapp.workflows.demo import BANK, Bank
 from auditapp.workflows.parallel import IN_TURN
 from auditapp.workflows.recording import reproducibly
 
-SAMPLES, LEVELS = 100, (0.99, 0.999)
-SETTINGS = {"levels": LEVELS, "replicates": 200, "scenarios": 200_000, "validation": "none"}
+SAMPLES, LEVELS = 80, (0.99, 0.999)
+SETTINGS = {"levels": LEVELS, "replicates": 200, "scenarios": 100_000, "validation": "none"}
+HEAVY = Bank(
+    10,
+    {
+        ("Retail", "Fraud"): (80, "gpd(0.6, 15000)"),
+        ("Retail", "Errors"): (60, "weibull(0.4, 20000)"),
+        ("Trading", "Errors"): (50, "lognormal(9.5, 2)"),
+        ("Trading", "Fraud"): (10, "burr(1.5, 1, 60000)"),
+    },
+)
+BANKS = {"The demo's": BANK, "Heavy tails": HEAVY}
 
 
-def figures(seed: int) -> list[tuple[float, ...]]:
+def figures(bank: Bank, seed: int) -> list[np.ndarray]:
     """The lower limit, the estimate and the upper limit as multiples of the truth, by level."""
-    spec = Spec().changed(demo.SETTINGS | SETTINGS | {"seed": seed})
+    spec = Spec().changed(SETTINGS | {"true_model": bank.true_model, "seed": seed})
     with reproducibly():
-        analysis = prepare("capital", demo.simulated_bank(seed).data, spec)
+        analysis = prepare("capital", bank.history(seed).data, spec)
         firm = analysis.results_for("capital", IN_TURN).whole
     truth = {
         r.level: r.value for r in firm.cross_checks if (r.method, r.measure) == ("truth", "var")
@@ -30,16 +41,17 @@ def figures(seed: int) -> list[tuple[float, ...]]:
 
 
 def main(samples: int = SAMPLES) -> None:
-    with ProcessPoolExecutor() as pool:
-        found = np.array(list(pool.map(figures, range(samples))))
-    for level, (lower, estimate, upper) in zip(LEVELS, found.transpose(1, 2, 0), strict=True):
-        held = int(((lower <= 1) & (upper >= 1)).sum())
-        low, high = stats.binomtest(held, samples).proportion_ci()
-        print(
-            f"VaR {level:.1%}: held in {held} of {samples} ({low:.0%} to {high:.0%}); "
-            f"{(lower > 1).sum()} too high, {(upper < 1).sum()} too low; median estimate / truth "
-            f"{np.median(estimate):.2f}, upper / lower {np.nanmedian(upper / lower):.2f}"
-        )
+    print("| Bank | VaR | Held | Too high | Too low | Estimate / truth | Upper / lower |")
+    for name, bank in BANKS.items():
+        with ProcessPoolExecutor() as pool:
+            found = np.array(list(pool.map(partial(figures, bank), range(samples))))
+        for level, (lower, value, upper) in zip(LEVELS, found.transpose(1, 2, 0), strict=True):
+            print(
+                f"| {name} | {percent(level)} | {((lower <= 1) & (upper >= 1)).sum()} of {samples} "
+                f"| {(lower > 1).sum()} | {(upper < 1).sum()} | {np.median(value):.2f} "
+                f"| {np.nanmedian(upper / lower):.1f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

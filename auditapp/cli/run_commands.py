@@ -27,13 +27,13 @@ def demo(
 ) -> None:
     """Simulate a bank, run it, and write demo-report.pdf."""
     from auditapp.workflows import new_run
-    from auditapp.workflows.demo import SETTINGS, simulated_bank
+    from auditapp.workflows.demo import BANK, SETTINGS
     from auditapp.workflows.parallel import Workers
 
     database, to = options.database(db), destination(report, entity="A simulated bank")
     spec = new_run.load_spec(None, {"seed": seed, "replicates": replicates, **SETTINGS})
     with progress_bar() as progress:
-        source = simulated_bank(spec.seed)
+        source = BANK.history(spec.seed)
         stored = new_run.run_on_losses(
             database, "capital", source, spec, None, Workers(progress, jobs, scheduler)
         )

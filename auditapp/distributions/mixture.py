@@ -60,7 +60,7 @@ class Mixture(Continuous):
             going = ~((np.abs(step) < 1e-13) | (high - low < 1e-12))
             if not going.any():
                 break
-            # Newton alone can cycle between two modes, so steps that do not shrink halve the bracket.
+            # Newton alone can cycle between two modes, so a step must shrink or give way.
             sound = (low < log_x + step) & (log_x + step < high) & (2 * np.abs(step) < earlier)
             step = np.where(sound, step, (low + high) / 2 - log_x)
             state = np.array([log_x + step, low, high, np.abs(step), moved])

@@ -88,7 +88,7 @@ def log_amounts(axes: Axes, low: float, high: float, *, narrow: bool = False) ->
     if high > 5 * low:
         axes.set_xscale("log")
         steps = (1.0, 2.0, 5.0) if high < (12 if narrow else 300) * low else (1.0,)
-        axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=5 if narrow else 7))
+        axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=4 if narrow else 7))
         axes.xaxis.set_minor_locator(NullLocator())
     else:
         axes.locator_params(axis="x", nbins=3 if narrow else 5)

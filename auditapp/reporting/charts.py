@@ -1,6 +1,5 @@
 """Draws stored points."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -11,16 +10,13 @@ from matplotlib.ticker import MaxNLocator
 from auditapp.firm_rows import Allocation
 from auditapp.records import PeriodCount
 from auditapp.reporting import canvas
-from auditapp.reporting.canvas import BAND, DATA, MODEL, WIDE
+from auditapp.reporting.canvas import MODEL, WIDE
 from auditapp.reporting.check_charts import PANELS, check_sheet
+from auditapp.reporting.comparison import by_kind, by_model, comparison
 from auditapp.reporting.diagrams import PAINTERS, Curves
 from auditapp.reporting.firm_charts import allocation_chart, unit_sheet
 from auditapp.reporting.study_charts import study_charts
-from auditapp.result_rows import RiskMeasure
 from auditapp.results import RunResults
-from auditapp.wording import measure_name
-
-_FURTHEST = 100  # times the champion's figure; one absurd fit would flatten the rest
 
 
 class Charts(Mapping[str, str]):
@@ -53,8 +49,9 @@ class Charts(Mapping[str, str]):
         painters |= {name: partial(studies.__getitem__, name) for name in studies}
         if len(counts) > 1 and counts[0].first_day:
             painters["history"] = partial(_history, counts)
-        if len(figures := _compared(results, level)) > 1:
-            painters["models"] = partial(_models, figures, results.headline)
+        for name, rows in (("models", by_model(results)), ("overview", by_kind(results))):
+            if len(rows) > 1:
+                painters[name] = partial(comparison, rows, results.headline)
         if allocations:
             painters["allocation"] = partial(
                 allocation_chart, [row for row in allocations if row.level == level]
@@ -77,14 +74,6 @@ class Charts(Mapping[str, str]):
         return len(self._painters)
 
 
-def _compared(results: RunResults, level: float) -> list[RiskMeasure]:
-    severities = results.fitted_to("losses") + results.fitted_to("sums")
-    shown = (
-        [*severities, *filter(None, [results.reconstruction])] if severities else results.model_fits
-    )
-    return [row for fit in shown if (row := results.figure_of(fit.model, "var", level))]
-
-
 def _history(counts: Sequence[PeriodCount]) -> Axes:
     axes = canvas.new_axes(WIDE, "Year", "Total loss")
     days = [row.first_day for row in counts if row.first_day]
@@ -96,25 +85,4 @@ def _history(counts: Sequence[PeriodCount]) -> Axes:
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.margins(x=0.01)
     canvas.label_amounts(axes.yaxis)
-    return axes
-
-
-def _models(figures: list[RiskMeasure], champion: RiskMeasure) -> Axes:
-    shown = [row for row in figures if 0 < row.value < math.inf]
-    label = measure_name(champion.measure, champion.level)
-    axes = canvas.new_axes((WIDE[0], 0.7 + 0.17 * len(shown)), label, "")
-    edge = _FURTHEST * champion.value or math.inf
-    extent = [min(row.value, edge) for row in shown]
-    if champion.lower and champion.upper and math.isfinite(champion.upper):
-        axes.axvspan(champion.lower, min(champion.upper, edge), color=BAND, zorder=0)
-        extent += [champion.lower, min(champion.upper, edge)]
-    for height, row in enumerate(shown):
-        fill, mark = MODEL if row is champion else "white", ">" if row.value > edge else "o"
-        axes.plot(
-            min(row.value, edge), height, mark, markersize=5, color=MODEL, markerfacecolor=fill
-        )
-    axes.set_yticks(range(len(shown)), [row.model for row in shown])
-    axes.set_ylim(len(shown) - 0.4, -0.6)
-    axes.grid(axis="y", linewidth=0.3, color=DATA)
-    canvas.log_amounts(axes, min(extent, default=1), max(extent, default=1))
     return axes

@@ -10,7 +10,7 @@ from auditapp.reporting import canvas
 from auditapp.reporting.canvas import BAND, DATA, DOTS, HOLLOW, INK, MODEL, WIDE
 from auditapp.reporting.diagrams import Curves
 
-_COLUMNS, _ROW_HEIGHT = 3, 1.95
+_COLUMNS, _ROW_HEIGHT = 3, 2.0
 
 
 def _amounts_along_x(axes: Axes, x: list[float]) -> None:
@@ -111,6 +111,6 @@ def check_sheet(diagrams: Mapping[str, Curves]) -> Axes:
     # Placed by hand, which halves the time of drawing them.
     for place, name in enumerate(shown):
         row, column = divmod(place, _COLUMNS)
-        box = (column + 0.3) / _COLUMNS, 1 - (row + 0.79) / rows, 0.64 / _COLUMNS, 0.66 / rows
+        box = (column + 0.3) / _COLUMNS, 1 - (row + 0.77) / rows, 0.64 / _COLUMNS, 0.63 / rows
         PANELS[name](figure.add_axes(box), diagrams[name])
     return figure.axes[0]

@@ -3,12 +3,13 @@
 import base64
 import io
 import json
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 from jinja2 import FileSystemLoader, StrictUndefined, TemplateError
 from jinja2.sandbox import SandboxedEnvironment
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from auditapp import wording
 from auditapp.bundled import bundled_folder
@@ -17,6 +18,8 @@ from auditapp.findings import WHOLE_FILE, by_code
 from auditapp.reporting import canvas
 from auditapp.reporting.brief import Brief, House
 from auditapp.reporting.charts import Charts
+from auditapp.results import RunResults
+from auditapp.run_records import RunHeader
 from auditapp.spec import Spec
 
 _FILTERS = (
@@ -25,6 +28,7 @@ _FILTERS = (
 )
 _GLOBALS = (by_code, wording.check_name, wording.coverage, wording.interval, wording.measure_name)
 _LOGO_PIXELS = (1200, 600)
+_OPTION = re.compile(r"(?<!\S)--[a-z][a-z-]*")
 
 
 @dataclass
@@ -65,6 +69,7 @@ def render_html(brief: Brief, house: House) -> str:
         undefined=StrictUndefined,
     )
     environment.filters.update({function.__name__: function for function in _FILTERS})
+    environment.filters["prose"] = _prose
     environment.globals.update({function.__name__: function for function in _GLOBALS})
     context = _context(brief, house)
     try:
@@ -92,9 +97,10 @@ def _context(brief: Brief, house: House) -> dict[str, Any]:
         "currency": house.currency or facts.currency,
         "outline": Outline(),
         "top_level": level,
-        "settings": _settings(header.spec),
+        "settings": _settings(header, whole),
         "changed_settings": _changes(approved.header.spec, header.spec) if approved else [],
         "units": units,
+        "high_findings": _high_findings(run.results),
         "unit_charts": {name: Charts(own, level) for name, own in units.items()},
         # A unit's sections are the same templates, with its own values of these.
         "results": whole,
@@ -106,8 +112,28 @@ def _context(brief: Brief, house: House) -> dict[str, Any]:
     }
 
 
-def _settings(spec: Spec) -> dict[str, str]:
-    stated = spec.model_dump(mode="json", exclude_none=True).items()
+def _high_findings(results: RunResults) -> dict[str, list[int]]:
+    """Their numbers, by unit."""
+    numbers: dict[str, list[int]] = {}
+    for number, finding in enumerate(results.findings, 1):
+        if finding.severity == "high":
+            numbers.setdefault(finding.unit, []).append(number)
+    return numbers
+
+
+def _prose(text: str) -> Markup:
+    """An option such as --from stays on one line."""
+    return Markup(_OPTION.sub(r'<span class="tight">\g<0></span>', str(escape(text))))
+
+
+def _settings(header: RunHeader, results: RunResults) -> dict[str, str]:
+    """Less those that this run had no use for."""
+    unused: set[str] = set()
+    if not results.fitted_to("units"):
+        unused |= {"fewest_losses", "copula", "degrees_of_freedom"}
+    if header.kind != "study":
+        unused |= {"sizes", "subsamples", "aversion"}
+    stated = header.spec.model_dump(mode="json", exclude_none=True, exclude=unused).items()
     return {
         key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         for key, value in stated

@@ -4,6 +4,8 @@ Each month has one level of activity, drawn from a gamma law, that scales every 
 losses. The units are therefore dependent, and the bank's annual count is negative binomial.
 """
 
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import timedelta
 from decimal import Decimal
 
@@ -17,42 +19,52 @@ from auditapp.read_options import ReadOptions
 from auditapp.workflows.sources import Source
 
 _NAME = "simulated-bank"
-_FIRST_YEAR, _YEARS, _THRESHOLD = 2011, 15, 10_000
+_LAST_YEAR, _THRESHOLD = 2025, 10_000
 _ACTIVITY_SHAPE = 6
-# Losses a year, recorded or not, and the size of each.
-_UNITS = {
-    ("Retail", "External fraud"): (110, "lognormal(9.6, 1.1)"),
-    ("Retail", "Processing errors"): (60, "lognormal(9.8, 1.3)"),
-    ("Trading", "Processing errors"): (26, "lognormal(10.6, 1.4)"),
-    ("Trading", "System failures"): (3, "lognormal(10.5, 1.2)"),
-    ("Trading", "Damage to assets"): (1, "lognormal(10.5, 1.2)"),
-}
-_LOSSES_A_YEAR = sum(rate for rate, _ in _UNITS.values())
-
-SETTINGS = {
-    "business_indicator": 4e8,
-    "true_model": (
-        f"negbin({12 * _ACTIVITY_SHAPE}, {_LOSSES_A_YEAR / (12 * _ACTIVITY_SHAPE):.12g})",
-        " + ".join(f"{rate / _LOSSES_A_YEAR:g}*{size}" for rate, size in _UNITS.values()),
-    ),
-}
 
 
-def simulated_bank(seed: int) -> Source:
-    rng, rows = np.random.default_rng(seed), []
-    sizes = {unit: parse_severity(size) for unit, (_, size) in _UNITS.items()}
-    for month in range(12 * _FIRST_YEAR, 12 * (_FIRST_YEAR + _YEARS)):
-        activity = rng.gamma(_ACTIVITY_SHAPE, 1 / _ACTIVITY_SHAPE)
-        first, days = Period.MONTH.first_day(month), Period.MONTH.last_day(month).day
-        for unit, (rate, _) in _UNITS.items():
-            for amount in sizes[unit].sample(rng.poisson(activity * rate / 12), rng).round(2):
-                day = first + timedelta(int(rng.integers(days)))
-                if amount >= _THRESHOLD:
-                    rows.append(f"{day},{','.join(unit)},{amount:.2f},EUR,{SIMULATED}\n")
-    content = "".join(
-        [f"date,business_line,event_type,amount,currency,{ORIGIN_COLUMN}\n", *sorted(rows)]
-    ).encode()
-    options = ReadOptions(
-        unit_columns=("business_line", "event_type"), threshold=Decimal(_THRESHOLD)
-    )
-    return Source(_NAME, content, read_losses(content, f"{_NAME}.csv", options))
+@dataclass(frozen=True)
+class Bank:
+    years: int
+    units: Mapping[tuple[str, str], tuple[float, str]]
+    """By line and event type: the losses a year, recorded or not, and the size of each."""
+
+    @property
+    def true_model(self) -> tuple[str, str]:
+        whole = sum(rate for rate, _ in self.units.values())
+        return (
+            f"negbin({12 * _ACTIVITY_SHAPE}, {whole / (12 * _ACTIVITY_SHAPE):.12g})",
+            " + ".join(f"{rate / whole:g}*{size}" for rate, size in self.units.values()),
+        )
+
+    def history(self, seed: int) -> Source:
+        header = f"date,business_line,event_type,amount,currency,{ORIGIN_COLUMN}\n"
+        content = "".join([header, *sorted(self._rows(np.random.default_rng(seed)))]).encode()
+        options = ReadOptions(
+            unit_columns=("business_line", "event_type"), threshold=Decimal(_THRESHOLD)
+        )
+        return Source(_NAME, content, read_losses(content, f"{_NAME}.csv", options))
+
+    def _rows(self, rng: np.random.Generator) -> Iterator[str]:
+        sizes = {unit: parse_severity(size) for unit, (_, size) in self.units.items()}
+        for month in range(12 * (_LAST_YEAR + 1 - self.years), 12 * (_LAST_YEAR + 1)):
+            activity = rng.gamma(_ACTIVITY_SHAPE, 1 / _ACTIVITY_SHAPE)
+            first, days = Period.MONTH.first_day(month), Period.MONTH.last_day(month).day
+            for unit, (rate, _) in self.units.items():
+                for amount in sizes[unit].sample(rng.poisson(activity * rate / 12), rng).round(2):
+                    day = first + timedelta(int(rng.integers(days)))
+                    if amount >= _THRESHOLD:
+                        yield f"{day},{','.join(unit)},{amount:.2f},EUR,{SIMULATED}\n"
+
+
+BANK = Bank(
+    15,
+    {
+        ("Retail", "External fraud"): (110, "lognormal(9.6, 1.1)"),
+        ("Retail", "Processing errors"): (60, "lognormal(9.8, 1.3)"),
+        ("Trading", "Processing errors"): (26, "lognormal(10.6, 1.4)"),
+        ("Trading", "System failures"): (3, "lognormal(10.5, 1.2)"),
+        ("Trading", "Damage to assets"): (1, "lognormal(10.5, 1.2)"),
+    },
+)
+SETTINGS = {"business_indicator": 4e8, "true_model": BANK.true_model}

@@ -168,6 +168,8 @@ def test_the_summary_tells_the_movement_since_the_last_approval(cli, database, l
         (999.96, "1,000"),
         (0.041724, "0.04172"),
         (54385805500, "54,390,000,000"),
+        (4.2191e17, "4.219×10¹⁷"),
+        (-2.5e-7, "-2.500×10⁻⁷"),
     ],
 )
 def test_figures_have_no_false_precision(value, text):

@@ -81,7 +81,8 @@ def firm_verdict(firm: RunResults, units: Mapping[str, RunResults]) -> ModelVerd
     for word, told in _OUTCOMES.items():
         if found := [name for name, row in own.items() if row.verdict == word]:
             share = sum(shares[name] for name in found)
-            parts.append(f"{len(found)} {told[len(found) > 1]} ({share:.0%} of the capital)")
+            part = "under 1%" if share < 0.01 else f"{share:.0%}"
+            parts.append(f"{len(found)} {told[len(found) > 1]} ({part} of the capital)")
     p_values = [row.adjusted_p_value for row in own.values() if row.adjusted_p_value is not None]
     least = min(min(p_values) * len(p_values), 1.0) if p_values else None
     verdict: Verdict = "warn" if parts else "pass"

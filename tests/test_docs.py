@@ -1,20 +1,24 @@
 import json
 import re
+import shlex
+from contextlib import nullcontext
 from pathlib import Path
 from typing import get_args
 
 import pytest
 import typer
+from pypdf import PdfReader
 
 import auditapp
 from auditapp.cli import app
 from auditapp.findings import Code
-from auditapp.spec import Spec
+from auditapp.spec import Spec, parse_spec
 from auditapp.store.tables import metadata
 from auditapp.store.views import VIEWS
 from benchmarks import coverage
 
 ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def page(name):
@@ -54,6 +58,47 @@ def test_the_python_examples_run():
     for example in re.findall(r"```python\n(.*?)```", page("python"), re.DOTALL):
         exec(example, scope)
     assert scope["low"] < scope["high"]
+
+
+def shell_lines(text):
+    blocks = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
+    return [line for block in blocks for line in block.splitlines() if line.startswith("auditapp ")]
+
+
+@pytest.mark.acceptance
+@pytest.mark.parametrize("database", ["sqlite"], indirect=True)
+def test_the_annual_run_works_as_it_is_written(cli, database, as_reviewer):
+    for line in shell_lines(page("annual-run")):
+        with as_reviewer() if "as the approver" in line else nullcontext():
+            cli.ok(*shlex.split(line, comments=True)[1:])
+    assert cli.json("runs", "show", 1)["review"]["state"] == "approved"
+    assert "DRAFT" not in PdfReader("capital-2024.pdf").pages[0].extract_text()
+    cli.ok("audit", "verify", "--pack", "capital-2024.zip")
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_example_names_real_commands_and_options(path):
+    known = dict(commands(typer.main.get_command(app)))
+    for line in shell_lines(path.read_text()):
+        words = shlex.split(line, comments=True)[1:]
+        command = known.get(words[0]) or known[" ".join(words[:2])]
+        flags = {flag for option in command.params for flag in option.opts}
+        assert {word for word in words if word.startswith("--")} <= flags
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_example_specification_is_valid(path):
+    for example in re.findall(r"```toml\n(.*?)```", path.read_text(), re.DOTALL):
+        assert parse_spec(example.encode(), path.name)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_link_leads_somewhere(path):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
+        target = path.parent / file if file else path
+        assert target.is_file()
+        titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
 def test_the_sql_examples_return_rows(cli, sql, database, losses, quick):

@@ -97,7 +97,7 @@ def init(
             {"specification": {"path": str(output), "units": [one.unit for one in facts.units]}}
         )
         return
-    say(f"Wrote {output}. Read it through, and set the threshold.")
+    say(f"Wrote {output}. Read it through{'' if facts.threshold else ', and set the threshold'}.")
     say(f"Next: auditapp run {shlex.quote(str(file))} --config {shlex.quote(str(output))}")
 
 

@@ -6,14 +6,18 @@ import subprocess
 import sys
 from datetime import UTC, datetime
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
+from matplotlib.figure import Figure
 from pikepdf import pdfa
 from PIL import Image
 from pypdf import PdfReader
 
 from auditapp import wording
 from auditapp.errors import ReportError
+from auditapp.reporting import canvas
+from auditapp.reporting.html import _prose
 from auditapp.reporting.pdf import render_pdf
 
 
@@ -42,7 +46,7 @@ def test_the_pdf_shows_the_stored_figures_and_is_fit_for_an_archive(cli, sql, lo
     expected = [name, run["result_digest"], run["dataset"]["sha256"], "in million DKK"]
     expected += [*map(repr, reconstruction["lambdas"]), *(f["code"] for f in run["findings"])]
     assert [item for item in expected if item not in text] == []
-    assert not re.search(r"\b(nan|None|SIMULATED)\b", text)
+    assert not re.search(r"\b(nan|None|inf|span|SIMULATED)\b", text)
     assert all("DRAFT" in page and len(page) > 400 for page in printed)
 
     reader = PdfReader("r.pdf")
@@ -125,6 +129,24 @@ def test_rendering_reads_no_file_and_prints_no_box(tmp_path):
     ]:
         with pytest.raises(ReportError, match=complaint):
             render_pdf(html, {}, datetime.now(UTC))
+
+
+def test_an_option_in_a_finding_stays_whole_and_its_neighbours_stay_text():
+    assert _prose("<b> or --from.") == '&lt;b&gt; or <span class="tight">--from</span>.'
+
+
+def test_a_simplified_chart_keeps_every_mark_in_its_place():
+    with canvas.house_style():
+        axes = Figure(figsize=(1, 1)).add_axes((0, 0, 1, 1), xlim=(0, 4), ylim=(0, 4))
+        axes.set_axis_off()
+        axes.plot([1, 3], [1, 2], "o", **canvas.DOTS)
+        axes.plot([2], [3], "+", markersize=4)
+        axes.text(1, 1, "$5 & <b>")
+        drawn = ElementTree.fromstring(base64.b64decode(canvas.as_data_uri(axes).split(",")[1]))
+    paths = [" ".join(path.get("d").split()) for path in drawn.iterfind(".//{*}path")]
+    assert "M18.00 54.00h.01M54.00 36.00h.01" in paths
+    assert "M 34.00 18.00 L 38.00 18.00 M 36.00 20.00 L 36.00 16.00" in paths
+    assert [text.text for text in drawn.iterfind(".//{*}text")] == ["$5 & <b>"]
 
 
 def test_a_firm_can_replace_a_template(cli, losses):

@@ -16,7 +16,7 @@ _SMALLEST, _LARGEST = 1e-300, 1e300
 _HAZARDS = np.concatenate(
     [np.geomspace(1e-12, 0.25, 24), np.arange(0.5, 30, 0.5), np.geomspace(30, 700, 30)]
 )
-# Up to this one no panel spans more than a factor of e. Beyond it a tail is as good as a power.
+# At least up to this one, no panel spans more than a factor of e.
 _LAST_NARROW = int(np.searchsorted(_HAZARDS, 30))
 
 
@@ -101,7 +101,10 @@ class Continuous(Distribution):
     def _panels(self) -> Panels:
         with np.errstate(over="ignore", divide="ignore"):
             marks = self._inverse_log_sf(-_HAZARDS).clip(_SMALLEST, _LARGEST)
-        narrow = np.exp(np.arange(math.log(marks[0]) + 1, math.log(marks[_LAST_NARROW])))
+        logs = np.log(marks)
+        # No polynomial follows x P(X > x) across a wide panel while it is still rising.
+        last = min(max(_LAST_NARROW, int((logs - _HAZARDS).argmax()) + 1), logs.size - 1)
+        narrow = np.exp(np.arange(math.log(marks[0]) + 1, math.log(marks[last])))
         kinks = [kink for kink in self._kinks if kink > 0]
         # The last edge makes one panel even of a law that floating point sees as a single amount.
         edges = np.concatenate([marks, narrow, kinks, marks[-1:] * (1 + 1e-12)])

@@ -130,3 +130,11 @@ def test_a_splice_joins_its_body_to_its_tail():
 def test_bad_notation_is_explained(text, complaint):
     with pytest.raises(InputError, match=complaint):
         parse_severity(text)
+
+
+@pytest.mark.parametrize("index", [0.1, 0.5, 0.9])
+def test_a_limited_mean_keeps_its_digits_far_into_a_tail_with_no_mean(index):
+    x = np.geomspace(1e10, 1e290, 57)
+    lomax = parse_severity(f"burr({index}, 1, 1)")
+    exact = ((1 + x) ** (1 - index) - 1) / (1 - index)
+    assert lomax.limited_mean(x) == pytest.approx(exact, rel=1e-9)

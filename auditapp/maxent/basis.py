@@ -128,3 +128,8 @@ _reciprocal_of = cache(ReciprocalBasis)
 @cache
 def basis_of(count: int) -> Basis:
     return Basis(count)
+
+
+@cache
+def free_tail_basis_of(count: int) -> FreeTailBasis:
+    return FreeTailBasis(count)

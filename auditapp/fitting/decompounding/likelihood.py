@@ -6,7 +6,6 @@ The density of the sum of n losses is the n-th power of a lattice's transform.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -18,7 +17,7 @@ from auditapp.fitting.decompounding.sample import PeriodTotals
 from auditapp.fitting.search import Objective, maximise
 from auditapp.fitting.severity.entropy import EntropyForm, start_at
 from auditapp.fitting.severity.form import Estimate
-from auditapp.maxent.basis import FreeTailBasis
+from auditapp.maxent.basis import free_tail_basis_of
 from auditapp.maxent.scaling import Scaling
 
 _MOMENTS = (1, 2, 3)
@@ -29,8 +28,6 @@ _POINTS_A_WIDTH = 6
 # Mass that wraps round is damped by exp(-12); rounding is magnified by exp(6) at most.
 _TILT = 12.0
 _ROUNDING = 1e-13
-
-_basis_of = cache(FreeTailBasis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +146,9 @@ def candidates(sample: PeriodTotals) -> Iterator[tuple[str, Estimate]]:
         scaling = Scaling.fixed(scale, max(u.mean() - 6 * u.std(), 0.0), pivot)
         z = np.maximum(scaling.to_z(guess)[0], 0.0)
         for moments in _MOMENTS:
-            start = start_at(_basis_of(moments), scaling, z, np.ones(z.size, int), sample.threshold)
+            start = start_at(
+                free_tail_basis_of(moments), scaling, z, np.ones(z.size, int), sample.threshold
+            )
             assert isinstance(start.form, EntropyForm)
             found = (
                 start if start.failure else search(start.form, start.optimum.point, sample, 1e-5)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from auditapp.errors import InputError
 from auditapp.fitting.search import Objectives, Optimum
 from auditapp.fitting.severity.form import Coordinates, Estimate, Form
 from auditapp.fitting.severity.sample import LossSample
-from auditapp.maxent.basis import FreeTailBasis
+from auditapp.maxent.basis import FreeTailBasis, free_tail_basis_of
 from auditapp.maxent.density import DensityTable
 from auditapp.maxent.duals import Dual
 from auditapp.maxent.free_tail import FreeTailDensity
@@ -25,8 +25,6 @@ _MOMENTS = (1, 2, 3, 4)
 _FEWEST_DISTINCT = 10
 # The grid ends 250 past the data, and must hold all but exp(-25) of the tail.
 _SLOWEST_RATE = 0.1
-
-_basis_of = cache(FreeTailBasis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +115,7 @@ def fit_entropy(sample: LossSample, *, logarithmic: bool) -> Estimate:
     excesses = sample.amounts - sample.floor
     scaling = estimate_scaling(rule, excesses, sample.counts[None], given_pivot=sample.floor)
     z = scaling.to_z(excesses)[0]
-    trials = [_fit(_basis_of(moments), scaling, z, sample) for moments in _MOMENTS]
+    trials = [_fit(free_tail_basis_of(moments), scaling, z, sample) for moments in _MOMENTS]
     cost = math.log(sample.size) / 2
     best = max(trials, key=lambda trial: trial.log_likelihood - cost * trial.form.free_parameters)
     return replace(best, trials=tuple(trials))

@@ -73,11 +73,13 @@ def parameter_rows(fit: SeverityFit | FrequencyFit) -> RunResults:
 
 def density_rows(fit: MomentFit | Decompounding, model: str) -> RunResults:
     """What is needed to write a maximum-entropy density down."""
-    multipliers = enumerate(fit.lambdas.tolist(), 1)
-    return RunResults(
-        model_parameters=tuple(ModelParameter(model, *pair) for pair in fit.parameters.items()),
-        lambda_coefficients=tuple(LambdaCoefficient(model, k, 1.5 / k, x) for k, x in multipliers),
-    )
+    parameters = tuple(ModelParameter(model, *pair) for pair in fit.parameters.items())
+    return RunResults(model_parameters=parameters) + lambda_rows(model, fit.lambdas)
+
+
+def lambda_rows(model: str, lambdas: Array) -> RunResults:
+    rows = (LambdaCoefficient(model, k, 1.5 / k, x) for k, x in enumerate(lambdas.tolist(), 1))
+    return RunResults(lambda_coefficients=tuple(rows))
 
 
 def moment_rows(fit: MomentFit, model: str) -> RunResults:

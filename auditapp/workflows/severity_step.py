@@ -26,13 +26,19 @@ from auditapp.fitting.severity.entropy import EntropyForm
 from auditapp.fitting.severity.fit import SeverityFit
 from auditapp.fitting.severity.sample import LossSample
 from auditapp.records import LossData
-from auditapp.result_rows import LambdaCoefficient, ModelStatistic, Role
+from auditapp.result_rows import ModelStatistic, Role
 from auditapp.results import RunResults
 from auditapp.spec import Spec
 from auditapp.validation import diagrams
 from auditapp.wording import counted, figure
 from auditapp.workflows.history import require_form
-from auditapp.workflows.rows import diagram_rows, fit_row, parameter_rows, require_convergence
+from auditapp.workflows.rows import (
+    diagram_rows,
+    fit_row,
+    lambda_rows,
+    parameter_rows,
+    require_convergence,
+)
 from auditapp.workflows.seeds import task_seed
 
 _MOST_TIED, _FEWEST_TIED = 0.1, 5
@@ -208,9 +214,8 @@ def _inner_choice(fit: SeverityFit) -> RunResults:
             ModelStatistic(fit.name, topic, float(parameters[topic]), name, float(value))
             for name, value in {"log_likelihood": trial.log_likelihood, **shown}.items()
         ]
-    multipliers = enumerate(fit.lambdas.tolist() if fit.converged else [], 1)
-    lambdas = (LambdaCoefficient(fit.name, k, 1.5 / k, value) for k, value in multipliers)
-    return RunResults(model_statistics=tuple(statistics), lambda_coefficients=tuple(lambdas))
+    results = RunResults(model_statistics=tuple(statistics))
+    return results + lambda_rows(fit.name, fit.lambdas) if fit.converged else results
 
 
 def _choice_findings(severities: Severities, spec: Spec) -> Iterator[Finding]:

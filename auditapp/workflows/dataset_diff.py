@@ -11,6 +11,7 @@ from auditapp.errors import InputError
 from auditapp.records import EXACT, DatasetFacts, DatasetVersion, LossData, exact_sum
 from auditapp.store import datasets, schema
 from auditapp.store.database import Database
+from auditapp.workflows.differences import differences
 
 _LABELS = ("event_id", "business_line", "event_type", "description", "unit")
 
@@ -149,7 +150,7 @@ def _changes(old: list[_Entry], new: list[_Entry]) -> Iterator[Change]:
         pairs = list(_paired(old, new, key, only_if_unique))
         for was, now in pairs:
             if was[1:] != now[1:]:
-                amounts, told = (was.amount, now.amount), _differences(was, now)
+                amounts, told = (was.amount, now.amount), _restatement(was, now)
                 yield Change("restated", was.line, now.line, now.event_id, now.date, *amounts, told)
         old_lines, new_lines = {was.line for was, _ in pairs}, {now.line for _, now in pairs}
         old = [row for row in old if row.line not in old_lines]
@@ -173,7 +174,7 @@ def _paired(
             yield from zip(before, after, strict=False)
 
 
-def _differences(was: _Entry, now: _Entry) -> str:
+def _restatement(was: _Entry, now: _Entry) -> str:
     fields = zip(_Entry._fields[1:], was[1:], now[1:], strict=True)
     return "; ".join(f"{name} {_shown(a)} -> {_shown(b)}" for name, a, b in fields if a != b)
 
@@ -193,7 +194,5 @@ def _reading_changes(old: DatasetFacts, new: DatasetFacts) -> Iterator[ReadingCh
         rejected = facts.tally("rejected").row_count
         return found | {"least amount": f"{facts.threshold:f}", "rejected rows": str(rejected)}
 
-    before, after = told(old), told(new)
-    for subject in before | after:
-        if before.get(subject) != after.get(subject):
-            yield ReadingChange(subject, before.get(subject), after.get(subject))
+    for subject, (before, after) in differences(told(old), told(new)).items():
+        yield ReadingChange(subject, before, after)

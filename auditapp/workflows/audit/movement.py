@@ -15,6 +15,7 @@ from auditapp.store.database import Database
 from auditapp.workflows.analyses import prepare
 from auditapp.workflows.audit.recipe import Recipe
 from auditapp.workflows.dataset_diff import DatasetDiff, diff_datasets
+from auditapp.workflows.differences import differences
 from auditapp.workflows.lookup import completed_run
 
 # Settings that no estimate depends on: they govern only the tests and the intervals.
@@ -68,7 +69,7 @@ def explain_movement(database: Database, first: int, second: int) -> Movement:
             data = diff_datasets(database, *references)
         except InputError as error:
             notes.append(str(error))
-    versions = _differences(
+    versions = differences(
         *({"auditapp": r.header.program_version, **r.libraries} for r in (old, new))
     )
     with database.read() as connection:
@@ -78,7 +79,7 @@ def explain_movement(database: Database, first: int, second: int) -> Movement:
     figures = [_moved(row.measure, row.level, stations) for row in new.results.champion_risk]
     if old.header.spec.levels != new.header.spec.levels:
         notes.append("Levels that only one of the runs has are left out.")
-    specification = _differences(*(recipe.spec.model_dump() for recipe in recipes))
+    specification = differences(*(recipe.spec.model_dump() for recipe in recipes))
     return Movement(
         old, new, data, specification, versions, tuple(filter(None, figures)), tuple(notes)
     )
@@ -95,12 +96,6 @@ def _with_periods_left_to_the_data(before: Recipe, after: Recipe) -> tuple[Recip
             if chosen == [getattr(one.spec, key) for one in (before, after)]:
                 before, after = autos
     return before, after
-
-
-def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Pairs:
-    return {
-        key: (old.get(key), new.get(key)) for key in {**old, **new} if old.get(key) != new.get(key)
-    }
 
 
 def _stations(

@@ -12,6 +12,7 @@ from auditapp.results import RunResults
 from auditapp.store import runs, schema
 from auditapp.store.database import Database
 from auditapp.workflows.audit.recipe import Recipe
+from auditapp.workflows.differences import differences
 from auditapp.workflows.lookup import require_completed
 from auditapp.workflows.parallel import Workers
 from auditapp.workflows.versions import library_versions
@@ -94,12 +95,7 @@ def replay(
     if not 0 <= tolerance < 1:
         raise InputError(f"--tolerance cannot be {tolerance}. It is a share, such as {TOLERANCE}.")
     workers.check()
-    now = {"auditapp": __version__, **library_versions()}
-    differing = {
-        n: (versions.get(n), now.get(n))
-        for n in {**versions, **now}
-        if versions.get(n) != now.get(n)
-    }
+    differing = differences(versions, {"auditapp": __version__, **library_versions()})
     # That finding is about the parent, and not something that this run computed.
     stored = replace(
         stored, findings=tuple(f for f in stored.findings if f.code != "parent-differs")

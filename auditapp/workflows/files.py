@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,12 +37,22 @@ def check_output(path: Path) -> None:
 @contextmanager
 def staged(path: Path, content: bytes) -> Iterator[None]:
     """Writes `content` beside `path`, and puts it in place only if the block succeeds."""
-    draft = path.with_name(f".auditapp-{secrets.token_hex(6)}.part")
-    try:
+    with draft_beside(path) as draft:
         draft.write_bytes(content)
         yield
         draft.replace(path)
+
+
+@contextmanager
+def draft_beside(path: Path) -> Iterator[Path]:
+    """A name for a file or folder, which is removed unless the block moves it into place."""
+    draft = path.with_name(f".auditapp-{secrets.token_hex(6)}.part")
+    try:
+        yield draft
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        if draft.is_dir():
+            shutil.rmtree(draft)
+        else:
+            draft.unlink(missing_ok=True)

@@ -3,8 +3,6 @@
 import hashlib
 import json
 import re
-import secrets
-import shutil
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,7 +28,7 @@ from auditapp.workflows.audit.pack import (
     index_text,
     sums_text,
 )
-from auditapp.workflows.files import check_output
+from auditapp.workflows.files import check_output, draft_beside
 from auditapp.workflows.reading import as_settings
 from auditapp.workflows.report import brief_of, render_report
 
@@ -72,19 +70,11 @@ def export_run(database: Database, run_id: int, path: Path, house: House) -> Exp
     files[MANIFEST] = json_text({**about, "files": hashes}).encode()
     files[SUMS] = sums_text(hashes, files[MANIFEST]).encode()
     registered = not database.is_read_only
-    draft = path.with_name(f".auditapp-{secrets.token_hex(6)}.part")
-    try:
+    with draft_beside(path) as draft:
         _write(draft, files, zipped=path.suffix.lower() == ".zip")
         if registered:
             report.register(database, name)
         draft.rename(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
-    finally:
-        if draft.is_dir():
-            shutil.rmtree(draft)
-        else:
-            draft.unlink(missing_ok=True)
     return Export(
         run_id,
         str(path),

@@ -58,9 +58,9 @@ def maximise(
     def of_the_one(points: Array, _: Counts) -> Array:
         return objective(points[0])[None]
 
-    return maximise_each(of_the_one, start[None], bounds, np.array([size]), tolerance, most_steps)[
-        0
-    ]
+    starts, sizes = start[None], np.array([size])
+    [optimum] = maximise_each(of_the_one, starts, bounds, sizes, tolerance, most_steps)
+    return optimum
 
 
 def maximise_each(

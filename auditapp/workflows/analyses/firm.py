@@ -27,11 +27,7 @@ from auditapp.workflows.firm.dependence import Coupling
 from auditapp.workflows.firm.pooling import Pool, Splitter, pool_units, sparse_findings
 from auditapp.workflows.firm.totals import Firm
 from auditapp.workflows.history import choose_history, history_by
-from auditapp.workflows.interval_step import (
-    Resampled,
-    intervals_of,
-    with_intervals,
-)
+from auditapp.workflows.interval_step import Resampled, intervals_of, with_intervals
 from auditapp.workflows.parallel import IN_TURN, Workers
 from auditapp.workflows.progress import Progress
 from auditapp.workflows.seeds import task_seed
@@ -161,10 +157,10 @@ class FirmAnalysis(Analysis):
 
     def _direct_reconstruction(self, resampling: bool) -> Callable[[Progress], RunResults]:
         try:
-            # The totals are all that it needs, and the records would have to travel to a worker.
             analysis = ReconstructionAnalysis(self.data, self.spec, annual=True)
         except InputError as error:
             return partial(_no_reconstruction, "few-periods", str(error))
+        # The totals are all that it needs, and the records would have to travel to a worker.
         analysis.data = LossData(self.data.facts)
         analysis.history = replace(analysis.history, data=analysis.data)
         return partial(_reconstruct_firm, analysis, resampling)

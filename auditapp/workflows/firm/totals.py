@@ -62,7 +62,7 @@ class Firm:
         return self._model(family, *self._figures(family, scenarios, self._everyone))
 
     def champion(
-        self, unit_levels: Array, replicates: Sequence[Resampling] | None, progress: Progress
+        self, unit_levels: Array, replicates: Sequence[Resampling], progress: Progress
     ) -> RunResults:
         progress(f"Joining the units: {self.chosen}")
         scenarios = self._scenarios(self.chosen)

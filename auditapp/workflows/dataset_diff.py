@@ -9,9 +9,10 @@ from typing import Literal, NamedTuple
 
 from auditapp.errors import InputError
 from auditapp.records import EXACT, DatasetFacts, DatasetVersion, LossData, exact_sum
-from auditapp.store import datasets, schema
+from auditapp.store import datasets
 from auditapp.store.database import Database
 from auditapp.workflows.differences import differences
+from auditapp.workflows.lookup import read_current
 
 _LABELS = ("event_id", "business_line", "event_type", "description", "unit")
 
@@ -88,8 +89,7 @@ class DatasetDiff:
 
 def diff_datasets(database: Database, first: str, second: str | None = None) -> DatasetDiff:
     """Without `second`, from the version before `first` to it."""
-    schema.require_current(database, create=False)
-    with database.read() as connection:
+    with read_current(database) as connection:
         new = datasets.find(connection, second or first)
         if second is None and new.version == 1:
             raise InputError(f"{new.reference} has no earlier version. Name a second dataset.")

@@ -15,21 +15,21 @@ from auditapp.wording import printable
 
 
 @contextmanager
-def _reading(database: Database, *, create: bool = False) -> Iterator[Connection]:
+def read_current(database: Database, *, create: bool = False) -> Iterator[Connection]:
     schema.require_current(database, create=create)
     with database.read() as connection:
         yield connection
 
 
 def all_datasets(database: Database) -> list[DatasetVersion]:
-    with _reading(database, create=True) as connection:
+    with read_current(database, create=True) as connection:
         return datasets.versions(connection)
 
 
 def dataset_in_full(
     database: Database, reference: str
 ) -> tuple[DatasetVersion, tuple[PeriodCount, ...], tuple[RejectedRow, ...]]:
-    with _reading(database) as connection:
+    with read_current(database) as connection:
         dataset = datasets.find(connection, reference)
         counts = datasets.period_counts(connection, dataset)
         return dataset, counts, datasets.rejected_rows(connection, dataset)
@@ -40,13 +40,13 @@ def all_runs(
 ) -> tuple[list[tuple[RunHeader, Standing]], list[AuditEvent]]:
     """Every run; and, unless the question is narrower, every start that has no outcome."""
     moment = _moment(as_of, "--as-of", end=True)
-    with _reading(database, create=not (name or as_of)) as connection:
+    with read_current(database, create=not (name or as_of)) as connection:
         unfinished = [] if name or as_of else runs.unfinished(connection)
         return runs.listing(connection, name and printable(name), moment), unfinished
 
 
 def stored_run(database: Database, run_id: int) -> StoredRun:
-    with _reading(database) as connection:
+    with read_current(database) as connection:
         return runs.load(connection, run_id)
 
 
@@ -80,7 +80,7 @@ def audit_log(
     span = _moment(since, "--since", end=False), _moment(until, "--until", end=True)
     if span[0] and span[1] and span[0] > span[1]:
         raise InputError("--since is after --until. Swap them.")
-    with _reading(
+    with read_current(
         database, create=not any((actor, action, since, until, dataset, run_id))
     ) as connection:
         found = None if dataset is None else datasets.find(connection, dataset)

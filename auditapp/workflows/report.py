@@ -7,11 +7,11 @@ from pathlib import Path
 from auditapp.errors import DatabaseError, InputError, ReportError
 from auditapp.reporting.brief import Brief, EarlierRun, House
 from auditapp.reporting.tables import result_files
-from auditapp.store import datasets, reports, runs, schema
+from auditapp.store import datasets, reports, runs
 from auditapp.store.database import Database
 from auditapp.wording import printable
 from auditapp.workflows.files import check_output, staged
-from auditapp.workflows.lookup import require_completed
+from auditapp.workflows.lookup import read_current, require_completed
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,7 @@ class Rendered:
 
 
 def brief_of(database: Database, run_id: int) -> Brief:
-    schema.require_current(database, create=False)
-    with database.read() as connection:
+    with read_current(database) as connection:
         run = require_completed(runs.load(connection, run_id))
         header, head = run.header, reports.head_to_print(connection, run)
         series = runs.listing(connection, header.name, head.occurred_at)

@@ -9,11 +9,11 @@ from typing import Any
 from auditapp import __version__
 from auditapp.errors import AuditAppError, InputError
 from auditapp.results import RunResults
-from auditapp.store import runs, schema
+from auditapp.store import runs
 from auditapp.store.database import Database
 from auditapp.workflows.audit.recipe import Recipe
 from auditapp.workflows.differences import differences
-from auditapp.workflows.lookup import require_completed
+from auditapp.workflows.lookup import read_current, require_completed
 from auditapp.workflows.parallel import Workers
 from auditapp.workflows.versions import library_versions
 
@@ -76,8 +76,7 @@ class Replay:
 
 
 def replay_run(database: Database, run_id: int, tolerance: float, workers: Workers) -> Replay:
-    schema.require_current(database, create=False)
-    with database.read() as connection:
+    with read_current(database) as connection:
         run = require_completed(runs.load(connection, run_id, checked=False))
         recipe = Recipe.of(connection, run.header)
     versions = {"auditapp": run.header.program_version, **run.libraries}

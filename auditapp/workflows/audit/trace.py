@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from auditapp.records import AuditEvent
 from auditapp.run_records import RunHeader, StoredRun
-from auditapp.store import ledger, reports, runs, schema
+from auditapp.store import ledger, reports, runs
 from auditapp.store.database import Database
-from auditapp.workflows.lookup import require_completed
+from auditapp.workflows.lookup import read_current, require_completed
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,7 @@ class Trace:
 
 
 def trace_run(database: Database, run_id: int) -> Trace:
-    schema.require_current(database, create=False)
-    with database.read() as connection:
+    with read_current(database) as connection:
         run = require_completed(runs.load(connection, run_id))
         header = run.header
         searches = [

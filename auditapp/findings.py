@@ -70,8 +70,15 @@ class Finding:
     unit: str = WHOLE_FILE
 
 
+# Faults of the input, which often explain the other findings.
+_CAUSES: tuple[Code, ...] = ("maybe-totals", "undeclared-threshold", "rejected-rows", "data-gap")
+
+
 def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
-    return tuple(sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity)))
+    def rank(finding: Finding) -> tuple[int, bool]:
+        return get_args(Severity).index(finding.severity), finding.code not in _CAUSES
+
+    return tuple(sorted(findings, key=rank))
 
 
 def by_code(findings: Iterable[Finding]) -> dict[tuple[Severity, Code], list[Finding]]:

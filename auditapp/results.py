@@ -117,6 +117,10 @@ class RunResults:
         return max(var, key=lambda row: row.level)
 
     @property
+    def champion_fails(self) -> bool:
+        return any(row.verdict == "fail" for row in self.model_verdicts[:1])
+
+    @property
     def capital(self) -> list[RiskMeasure]:
         if self.champion and self.champion.fitted_to == "counts":
             return []

@@ -91,6 +91,16 @@ class StoredRun:
         return [row for row in self.responses if row.finding == finding]
 
     @property
+    def quantity(self) -> str:
+        """What the risk measures are of. One loss is of a size that could be fitted."""
+        least, plain = self.header.spec.severity_threshold, self.results.quantity
+        if self.results.headline.horizon != "loss":
+            return plain
+        if least:
+            return f"{plain} of {least:,.10g} or more"
+        return "size of one recorded loss" if self.header.dataset.facts.threshold else plain
+
+    @property
     def open_findings(self) -> dict[int, Finding]:
         """The high findings that nobody has answered, by their position."""
         numbered = enumerate(self.results.findings, 1)

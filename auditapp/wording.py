@@ -1,11 +1,13 @@
 """How figures are written, the same in messages, on the terminal and in reports."""
 
 import math
+import re
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
 ABSENT = "n/a"
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -15,8 +17,8 @@ def figure(value: float | None, digits: int = 4) -> str:
         return ABSENT
     if math.isinf(value):
         return "infinite"
-    if value == 0:
-        return "0"
+    if value == 0 or (abs(value) < 10**digits and value == int(value)):  # a count, most often
+        return f"{value + 0:,.0f}"
     rounded = f"{value:.{digits - 1}e}"
     if 1e-5 <= abs(value) < 1e15:
         return f"{Decimal(rounded):,f}"
@@ -75,17 +77,22 @@ def check_name(name: str, level: float | None = None) -> str:
 def interval(lower: float | None, upper: float | None) -> str:
     if lower is None or upper is None:
         return ABSENT
-    return f"{figure(lower)} to {figure(upper)}"
+    return figure(lower) if math.isinf(lower) else f"{figure(lower)} to {figure(upper)}"
 
 
-def coverage(level: float, mean: float | None, least: float | None) -> str:
+def coverage(level: float, mean: float | None, least: float | None, failed: bool = False) -> str:
     figure_name = measure_name("var", level)
     if mean is None or least is None:
         return f"How often such an interval holds the true {figure_name} has not been measured."
     return (
         f"Such an interval held the true {figure_name} in {mean:.0%} of simulations, and in "
         f"{least:.0%} under the hardest scenario."
-    )
+    ) + " This model fails its tests, so do not expect that here." * failed
+
+
+def for_a_page(text: str) -> str:
+    """Users' text with the characters spelt out that XML forbids and no font draws."""
+    return _CONTROL.sub(lambda found: printable(found[0]), text)
 
 
 def printable(text: str) -> str:

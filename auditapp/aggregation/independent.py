@@ -27,6 +27,9 @@ class _JointLadder(Ladder):
     def mean(self) -> float:
         return sum(one.mean() for one in self._alone)
 
+    def _each_limited(self, x: Array) -> Array:
+        return np.asarray(np.sum([one._each_limited(x) for one in self._alone], axis=0))
+
     def _masses(self, steps: Array) -> Array:
         return of_sources(
             [(one.count, discretise(one.part, steps, self.points)) for one in self._alone]

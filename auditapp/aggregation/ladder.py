@@ -14,6 +14,8 @@ Summation = Callable[[CountLaw, Array], Array]
 
 # Spans further from a typical sum than 2^400 would leave the range of floating point.
 FURTHEST_RUNG = 400
+# A mean that is this small a share of a lattice's span cannot be read from it.
+_LOST_IN_ROUNDING = 1e-7
 # Short lattices are built several at a time, since each call then costs more than its arithmetic.
 _POINTS_AT_ONCE = 2**13
 
@@ -82,7 +84,15 @@ class Ladder(Distribution):
         return 1 - self._cdf(x)
 
     def _limited_mean(self, x: Array) -> Array:
-        return self._read(Lattice.limited_mean, x)
+        means = self._read(Lattice.limited_mean, x)
+        if (far := x * _LOST_IN_ROUNDING > self._typical).any():
+            apart = self._each_limited(x[far])
+            means[far] = np.where(apart < _LOST_IN_ROUNDING * x[far], apart, means[far])
+        return means
+
+    def _each_limited(self, x: Array) -> Array:
+        """With the limit put on each loss, which is the same where only one could come near it."""
+        return self.count.mean() * self.part._limited_mean(x)
 
     def _quantile(self, levels: Array) -> Array:
         quantiles = np.zeros_like(levels)

@@ -12,7 +12,7 @@ from auditapp.arrays import Array, Counts
 from auditapp.distributions.base import Distribution, tail_average
 from auditapp.distributions.counts import CountLaw
 
-# Far below the Monte Carlo error of an interval's limits.
+# Of the fitted sum. A variant can be 1% off, which is still below the Monte Carlo error of a limit.
 _TOLERANCE = 1e-3
 _POINTS_AT_ONCE = 2**14
 

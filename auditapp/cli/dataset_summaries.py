@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from auditapp.cli.output import print_table, say, wrapped
-from auditapp.records import DatasetFacts, RejectedRow
+from auditapp.records import DatasetFacts, RejectedRow, shortest_period
 from auditapp.wording import counted, exact
 
 if TYPE_CHECKING:
@@ -16,7 +16,11 @@ _MOST_ROWS_SHOWN = 20
 
 def print_dataset(title: str, facts: DatasetFacts) -> None:
     label = " (SIMULATED)" if facts.simulated else ""
-    span = f"{facts.first_date} to {facts.last_date}"
+    days, period = (facts.first_date, facts.last_date), shortest_period(facts.date_resolution)
+    span = " to ".join(
+        period.label(period.index_of(day)) if day and facts.date_resolution != "day" else str(day)
+        for day in days
+    )
     if facts.date_resolution == "none":
         span = f"undated {facts.form}"
     elif facts.date_resolution != "day":

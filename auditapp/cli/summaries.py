@@ -1,5 +1,7 @@
 """Runs and datasets in a few lines, for a person at a terminal."""
 
+import math
+
 from auditapp.cli.dataset_summaries import print_dataset
 from auditapp.cli.firm_summary import print_firm, print_yardsticks
 from auditapp.cli.output import print_table, say, wrapped
@@ -30,7 +32,7 @@ def print_run(run: StoredRun) -> None:
         say(wrapped(f"No results. Recorded as {header.status}: {header.error}"))
         return
     if run.results.unit_members:
-        print_risk(run.results, header.spec.confidence)
+        print_risk(run)
         print_yardsticks(run.results)
         print_firm(run.results)
         return
@@ -42,7 +44,7 @@ def print_run(run: StoredRun) -> None:
             say(wrapped(f"{label}: {fit.model} ({fit.reason})"))
             if fit.fitted_to != "totals":
                 say(wrapped(parameters_of(results.of_model(fit)), indent="  "))
-    print_risk(results, header.spec.confidence)
+    print_risk(run)
     print_yardsticks(results)
     _print_models(results)
     _print_groups(results)
@@ -104,7 +106,8 @@ def _print_models(results: RunResults) -> None:
         return
     level = results.headline.level
     table = [["Model", "BIC", "Weight", measure_name("var", level)]]
-    for fit in [*peers, *filter(None, [results.reconstruction])]:
+    ranked = sorted(peers, key=lambda fit: math.inf if fit.bic is None else round(fit.bic, 2))
+    for fit in [*ranked, *filter(None, [results.reconstruction])]:
         row = results.figure_of(fit.model, "var", level)
         scores = [f"{fit.bic:,.1f}", f"{fit.weight:.0%}"] if row and fit in peers else ["", ""]
         table.append([fit.model, *scores, figure(row.value) if row else "did not converge"])
@@ -135,12 +138,13 @@ def _print_study(results: RunResults) -> None:
     print_table(table, right=range(5))
 
 
-def print_risk(results: RunResults, confidence: float) -> None:
+def print_risk(run: StoredRun) -> None:
+    results, confidence = run.results, run.header.spec.confidence
     rows = results.champion_risk
     if not rows:
         return
     has_intervals = rows[0].lower is not None
-    table = [[results.quantity.capitalize(), "Estimate", f"{percent(confidence)} interval"]]
+    table = [[run.quantity.capitalize(), "Estimate", f"{percent(confidence)} interval"]]
     table += [
         [measure_name(row.measure, row.level), figure(row.value), interval(row.lower, row.upper)]
         for row in rows
@@ -149,7 +153,11 @@ def print_risk(results: RunResults, confidence: float) -> None:
     print_table([row if has_intervals else row[:2] for row in table], right=[1, 2])
     if has_intervals:
         top = results.headline
-        say(wrapped(coverage(top.level, top.mean_coverage, top.least_coverage)))
+        say(
+            wrapped(
+                coverage(top.level, top.mean_coverage, top.least_coverage, results.champion_fails)
+            )
+        )
 
 
 def _print_tests(results: RunResults) -> None:
@@ -158,14 +166,15 @@ def _print_tests(results: RunResults) -> None:
     shown = tests
     if len(tests) > _MOST_TESTS_SHOWN:
         shown = [row for row in tests if row.verdict in ("warn", "fail")]
-    table = [["Check", "Model", "Scope", "Statistic", "p-value", "Verdict"]]
+    table = [["Check", "Model", "Scope", "Statistic", "p-value", "Adjusted", "Verdict"]]
     for test in shown:
-        tested = ["" if test.p_value is None else p_value(test.p_value), test.verdict or ""]
+        tested = ["" if p is None else p_value(p) for p in (test.p_value, test.adjusted_p_value)]
+        tested.append(test.verdict or "")
         name = test.name + ("" if test.level is None else f" {percent(test.level)}")
         table.append([name, test.model, test.scope, figure(test.statistic, 3), *tested])
     if shown:
         say()
-        print_table(table, right=[3, 4])
+        print_table(table, right=[3, 4, 5])
     if shown is not tests:
         say(f"Not shown: {len(tests) - len(shown)} checks with no warning. See --json.")
     for row in results.model_verdicts:

@@ -21,10 +21,10 @@ def print_trace(trace: Trace) -> None:
         )
         if run.reason or (run.version > 1 and not run.parent_id):
             _line(f"reason: {run.reason or 'none was given'}")
-    _line(f"result digest {header.result_digest}")
+        _line(f"result digest {run.result_digest}")
     for later in trace.followers:
         say(f"Followed by {later.kind} run {later.id}, by {later.actor}")
-    print_risk(results, header.spec.confidence)
+    print_risk(trace.run)
     for unit, own in results.by_unit.items():
         if own.unit_members:
             top = own.headline

@@ -21,6 +21,10 @@ class Mixture(Continuous):
     def tail_index(self) -> float:
         return min(part.tail_index for part in self.parts)
 
+    @property
+    def _kinks(self) -> tuple[float, ...]:
+        return tuple(kink for part in self.parts for kink in part._kinks)
+
     def mean(self) -> float:
         return float(np.dot(self.weights, [part.mean() for part in self.parts]))
 

@@ -87,7 +87,8 @@ def log_amounts(axes: Axes, low: float, high: float, *, narrow: bool = False) ->
     """An x axis for amounts from `low` to `high`: logarithmic unless they are close together."""
     if high > 5 * low:
         axes.set_xscale("log")
-        steps = (1.0, 2.0, 5.0) if high < (12 if narrow else 300) * low else (1.0,)
+        steps: tuple[float, ...] = (1.0, 3.0) if narrow else (1.0, 2.0, 5.0)
+        steps = steps if high < (20 if narrow else 300) * low else (1.0,)
         axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=4 if narrow else 7))
         axes.xaxis.set_minor_locator(NullLocator())
     else:

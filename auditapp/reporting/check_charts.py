@@ -21,10 +21,15 @@ def _amounts_along_x(axes: Axes, x: list[float]) -> None:
         canvas.label_amounts(axes.xaxis)
 
 
-def _amounts_along_y(axes: Axes, y: list[float]) -> None:
-    if min(y) > 0 and max(y) > 12 * min(y):
+def _steps(axes: Axes) -> tuple[float, ...]:
+    low, high = axes.dataLim.intervaly
+    return (1.0, 3.0) if high < 100 * low else (1.0,)
+
+
+def _amounts_along_y(axes: Axes, *, logarithmic: bool) -> None:
+    if logarithmic:
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(numticks=5))
+        axes.yaxis.set_major_locator(LogLocator(subs=_steps(axes), numticks=5))
         axes.yaxis.set_minor_locator(NullLocator())
     canvas.label_amounts(axes.yaxis)
 
@@ -70,8 +75,9 @@ def _quantiles(axes: Axes, curves: Curves) -> None:
     fitted, observed = curves["observed"]
     axes.plot(fitted, observed, "o", **DOTS)
     axes.plot(fitted, fitted, color=MODEL, linewidth=0.9)
-    _amounts_along_x(axes, fitted)
-    _amounts_along_y(axes, [*fitted, *observed])
+    _amounts_along_x(axes, [*fitted, *observed])
+    # On one scale, so that the line of equality is straight.
+    _amounts_along_y(axes, logarithmic=axes.get_xscale() == "log")
 
 
 def _mean_excess(axes: Axes, curves: Curves) -> None:
@@ -80,7 +86,8 @@ def _mean_excess(axes: Axes, curves: Curves) -> None:
     if "fitted" in curves:
         axes.plot(*curves["fitted"], color=MODEL, linewidth=0.9)
     _amounts_along_x(axes, curves["observed"][0])
-    _amounts_along_y(axes, [value for _, y in curves.values() for value in y])
+    excesses = [value for _, y in curves.values() for value in y]
+    _amounts_along_y(axes, logarithmic=max(excesses) > 12 * min(excesses) > 0)
 
 
 def _correlograms(axes: Axes, curves: Curves) -> None:

@@ -11,13 +11,14 @@ from auditapp.reporting import canvas
 from auditapp.reporting.canvas import MODEL, WIDE
 from auditapp.reporting.check_charts import PANELS
 from auditapp.reporting.diagrams import Curves, draw_tail
+from auditapp.wording import for_a_page
 
 _MOST_BARS, _LONGEST_LABEL = 12, 48
 
 
 def allocation_chart(allocations: Sequence[Allocation]) -> Axes:
     ordered = sorted(allocations, key=lambda row: -row.share)
-    bars = [(_short(row.unit), row.share) for row in ordered[:_MOST_BARS]]
+    bars = [(_short(for_a_page(row.unit)), row.share) for row in ordered[:_MOST_BARS]]
     if rest := ordered[_MOST_BARS:]:
         bars.append((f"The other {len(rest)}", sum(row.share for row in rest)))
     axes = canvas.new_axes((WIDE[0], 0.6 + 0.18 * len(bars)), "Share of the firm's capital", "")

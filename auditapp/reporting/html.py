@@ -74,7 +74,7 @@ def render_html(brief: Brief, house: House) -> str:
     context = _context(brief, house)
     try:
         with canvas.house_style():
-            return environment.get_template("report.html").render(context)
+            return wording.for_a_page(environment.get_template("report.html").render(context))
     except (TemplateError, TypeError, UnicodeError) as error:
         if house.templates is None:
             raise

@@ -122,6 +122,10 @@ class Database:
             for secret in (self._url.password, *self._url.normalized_query.get("password", ())):
                 cause = cause.replace(str(secret), "***") if secret else cause
             remedy = "Check --db, your rights to it and the free space."
+            if "constraint" in cause:
+                remedy = (
+                    "It refused the rows and is unharmed. Please report this fault of auditapp."
+                )
             if re.search("disk is full|No space left|disk I/O error", cause):
                 remedy = (
                     "The disk is probably full. Nothing recorded is lost: free some space, and "

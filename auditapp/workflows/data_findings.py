@@ -14,6 +14,7 @@ _DOMINANT_SHARE, _MATERIAL_SHARE = 0.2, 0.1
 _LINES_NAMED = _A_PATTERN = 10
 # An empty stretch in which the rest of the data would lead one to expect this many losses.
 _IMPLAUSIBLE_ABSENCE = 15
+_AROUND = 3  # times its length, on either side
 
 
 def _rows_left_out(data: LossData) -> Iterator[Finding]:
@@ -23,7 +24,8 @@ def _rows_left_out(data: LossData) -> Iterator[Finding]:
         yield Finding(
             "rejected-rows",
             "high",
-            f"Left out as invalid: {counted(rejected.row_count, 'row')}, on line {lines}"
+            f"Left out as invalid: {counted(rejected.row_count, 'row')}, on "
+            f"line{'s' * (rejected.row_count > 1)} {lines}"
             f"{' ...' * (rejected.row_count > _LINES_NAMED)}. Their readable amounts total "
             f"{exact(rejected.total)}. Any of them could be a large loss.",
         )
@@ -136,8 +138,13 @@ def few_periods(history: History) -> Iterator[Finding]:
 def _gaps(history: History) -> Iterator[Finding]:
     stretches = [list(rows) for filled, rows in groupby(history.whole, _has_losses) if not filled]
     longest = max(stretches, key=len, default=[])
-    seen = history.counts.sum() if history.has_counts else history.filled_periods
-    rate = seen / max(len(history.whole) - len(longest), 1)
+    if not longest:
+        return
+    seen = history.counts if history.has_counts else history.totals > 0
+    start, length = history.whole.index(longest[0]), len(longest)
+    # Where losses become more frequent, an early lull is judged by its own times.
+    around = seen[max(start - _AROUND * length, 0) : start + (1 + _AROUND) * length]
+    rate = min(part.sum() / max(part.size - length, 1) for part in (seen, around))
     if rate * len(longest) > _IMPLAUSIBLE_ABSENCE:
         yield Finding(
             "data-gap",

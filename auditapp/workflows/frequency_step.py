@@ -115,7 +115,8 @@ def fit_counts(history: CountHistory, spec: Spec) -> FrequencyFit:
 
 
 def in_their_order(fit: FrequencyFit, history: CountHistory) -> FrequencyFit:
-    return replace(fit, periods=replace(fit.periods, in_order=history.in_order))
+    periods = replace(fit.periods, in_order=history.in_order, noun=str(history.period))
+    return replace(fit, periods=periods)
 
 
 def describe_frequency(

@@ -20,6 +20,7 @@ from auditapp.spec import Spec
 from auditapp.workflows.progress import Progress
 from auditapp.workflows.seeds import task_seed
 
+_REPLICATES_MEASURED = 200
 _PLAIN_METHODS = {
     "percentile": "percentile bootstrap",
     "bca": "bias-corrected and accelerated bootstrap",
@@ -107,6 +108,8 @@ def interval_rows(
 def measured_coverage(kind: str | None, row: RiskMeasure, spec: Spec) -> list[float]:
     """In each scenario of benchmarks/coverage.py that is like this interval."""
     if (row.measure, spec.interval, spec.confidence) != ("var", "full", 0.95):
+        return []
+    if spec.replicates < _REPLICATES_MEASURED:
         return []
     scenarios = json.loads((files(__package__) / "coverage.json").read_text(encoding="utf-8"))
     key = str(row.level)

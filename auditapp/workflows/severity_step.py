@@ -286,7 +286,7 @@ def _loss_findings(losses: Losses) -> Iterator[Finding]:
             "not recorded. If so, give that limit with --threshold: without it every severity is "
             "fitted to a gap that is not real."
         )
-        yield Finding("undeclared-threshold", "medium", message)
+        yield Finding("undeclared-threshold", "high", message)
 
 
 def _diagrams(severities: Severities, losses: Losses, top_level: float) -> RunResults:

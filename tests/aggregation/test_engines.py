@@ -216,3 +216,9 @@ def test_an_approximation_declines_without_its_moments(name, shape, missing):
 def test_bad_input(arguments, complaint):
     with pytest.raises(InputError, match=complaint):
         compound(**{"frequency": "poisson(1)", "severity": "gamma(1, 1)"} | arguments)
+
+
+@pytest.mark.parametrize("limit", [1e3, 1e7, 1e9, 1e12, 1e20, 1e200])
+def test_a_limit_far_beyond_every_total_leaves_the_mean(limit):
+    total = compound("poisson(3)", "exponential(1)")
+    assert total.limited_mean(limit) == pytest.approx(3, rel=1e-4)

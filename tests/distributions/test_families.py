@@ -138,3 +138,9 @@ def test_a_limited_mean_keeps_its_digits_far_into_a_tail_with_no_mean(index):
     lomax = parse_severity(f"burr({index}, 1, 1)")
     exact = ((1 + x) ** (1 - index) - 1) / (1 - index)
     assert lomax.limited_mean(x) == pytest.approx(exact, rel=1e-9)
+
+
+def test_a_truncated_mixture_is_integrated_across_the_jumps_of_its_parts():
+    mixture = parse_severity("0.5*pareto(3, 7) + 0.5*gpd(-0.6, 3)")
+    excess = mixture.mean() - mixture.limited_mean(1.0)
+    assert mixture.above(1.0).mean() == pytest.approx(1 + excess / mixture.sf(1.0), rel=1e-7)

@@ -136,3 +136,10 @@ def test_a_trend_is_projected_by_maximum_likelihood(family):
 def test_bad_input(counts, options, complaint):
     with pytest.raises(InputError, match=complaint):
         fit_frequency(counts, **options)
+
+
+def test_the_finding_on_a_trend_quotes_the_rate_and_the_mean_that_the_model_uses():
+    fit = fit_frequency([9, 30, 14, 60, 45, 160, 70, 210, 120, 150], "negbin", trend=True)
+    [message] = [one.message for one in fit.findings if one.code == "frequency-trend"]
+    assert f"{fit.parameters['growth']:.1%} a period" in message
+    assert f"expects {fit.mean():.0f} losses" in message

@@ -1,3 +1,4 @@
+import base64
 import math
 import os
 import re
@@ -7,8 +8,10 @@ import time
 import tomllib
 from decimal import Decimal
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
+from pypdf import PdfReader
 
 import auditapp
 from auditapp.records import Unit
@@ -229,3 +232,18 @@ def test_init_writes_what_run_reads(cli, firm):
     del switched_on["data"], switched_on["report"]
     examples = {key for key, value in Spec().changed(switched_on) if value != getattr(Spec(), key)}
     assert examples == {"tau", "business_indicator", "euro", "units"}
+
+
+@pytest.mark.acceptance
+def test_the_names_of_units_stay_text_in_the_report_and_its_charts(cli, firm):
+    file = Path("firm.csv")
+    file.write_text(
+        file.read_text().replace(",A,", ",$5 & $6 <b>,").replace(",B,", ",Ω\x01{{ é }},")
+    )
+    cli.ok(*firm("", "--no-validation", "--report", "r.pdf"))
+    text = " ".join(" ".join(page.extract_text() for page in PdfReader("r.pdf").pages).split())
+    cli.ok("report", 1, "--output", "r.html")
+    chart = re.search(r'base64,([^"]+)" alt="Capital by unit"', Path("r.html").read_text())[1]
+    labels = list(ElementTree.fromstring(base64.b64decode(chart)).itertext())
+    for name in ("$5 & $6 <b> / x", "Ω\\x01{{ é }} / x"):
+        assert (name in text, name in labels) == (True, True)

@@ -77,3 +77,11 @@ def test_one_huge_loss_and_a_short_history_are_noticed():
 def test_unusable_histories_are_refused(text, period, complaint):
     with pytest.raises(InputError, match=complaint):
         history_of(text, period)
+
+
+def test_an_early_lull_in_a_rising_history_is_no_gap():
+    years = [loss_csv(1, first="1980-01-01", last="1983-12-31", per_year=4)]
+    years += [loss_csv(2, first="1985-01-01", last="1999-12-31", per_year=4)]
+    years += [loss_csv(3, first="2000-01-01", last="2019-12-31", per_year=100)]
+    text = "date,amount\n" + "".join(part.partition("\n")[2] for part in years)
+    assert "data-gap" not in codes(history_of(text, "month"))

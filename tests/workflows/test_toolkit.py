@@ -129,3 +129,33 @@ def test_study(cli, losses):
     areas = [row["value"] for row in rows if row["name"] == "area"]
     assert areas[0] > areas[1] > 0
     assert (page().count("Band of densities"), page().count("Box plot")) == (2, 4)
+
+
+@pytest.mark.parametrize("split", ["random", "k-fold"])
+def test_the_order_of_a_table_of_counts_is_not_taken_for_dependence(cli, split):
+    Path("poisson.csv").write_text("k,n\n0,368\n1,368\n2,184\n3,61\n4,15\n5,3\n6,1\n")
+    cli.ok("fit", "frequency", "poisson.csv", "--family", "poisson")
+    assert cli.json("validate", 1, "--split", split)["verdicts"][0]["verdict"] == "pass"
+
+
+@pytest.mark.acceptance
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("fit", "frequency"),
+        ("fit", "severity", "--family", "lognormal"),
+        ("disentangle", "--family", "poisson"),
+        ("decompound", "--route", "inversion"),
+        ("study", "--size", 30, "--subsamples", 10),
+    ],
+    ids=lambda command: " ".join(map(str, command[:2])),
+)
+def test_every_single_analysis_can_be_validated_resampled_and_printed(cli, losses, small, command):
+    cli.ok(*command, losses, *small, "--report", "1.html")
+    assert cli.json("validate", 1, "--report", "2.html")["verdicts"]
+    assert cli.json("resample", 1, "--report", "3.html")["resampling"]
+
+
+def test_a_tail_fit_says_which_losses_it_is_of(cli, losses):
+    shown = cli.ok("fit", "severity", losses, "--family", "exponential", "--threshold", 1)
+    assert "Size of one loss of 1 or more" in shown

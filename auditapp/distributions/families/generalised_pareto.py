@@ -26,7 +26,11 @@ class GeneralisedPareto(Continuous):
 
     @property
     def _kinks(self) -> tuple[float, ...]:
-        return (self.location,)
+        return (
+            (self.location, self.location - self.scale / self.xi)
+            if self.xi < 0
+            else (self.location,)
+        )
 
     def mean(self) -> float:
         return self.location + self.scale / (1 - self.xi) if self.xi < 1 else math.inf

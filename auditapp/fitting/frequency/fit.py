@@ -125,20 +125,25 @@ class FrequencyFit(Fitted, Distribution):
         probability = self.trend.p_value
         if probability is None or probability >= _SUSPECT:
             return
-        trend = Trend(self.periods)
+        trend, noun = Trend(self.periods), self.periods.noun
+        growth = self.parameters.get("growth", trend.growth)
         seen = (
-            f"The counts {'rise' if trend.growth > 0 else 'fall'} by {abs(trend.growth):.1%} "
-            f"from one to the next (p-value {p_value(probability)})"
+            f"The counts {'rise' if growth > 0 else 'fall'} by {abs(growth):.1%} a {noun} "
+            f"(p-value {p_value(probability)})"
         )
         if self.lead is not None:
-            message = f"{seen}. The frequency assumes that this goes on."
+            message = (
+                f"{seen}. The frequency assumes that this goes on, and expects "
+                f"{figure(self.mean(), 3)} losses a {noun}; the last had "
+                f"{self.periods.counts[-1]:,.0f}."
+            )
             yield Finding("frequency-trend", "low", message)
             return
-        expected = trend.means[-1] * (1 + trend.growth)
+        expected = trend.means[-1] * (1 + growth)
         message = (
-            f"{seen}. The trend points to {figure(expected, 3)} losses next, and the frequency "
-            f"assumes {figure(self.periods.mean, 3)}. Consider basing it on recent years or on "
-            "the trend (frequency_basis)."
+            f"{seen}. A Poisson trend points to {figure(expected, 3)} losses in the next, and the "
+            f"frequency assumes {figure(self.periods.mean, 3)}. Consider basing it on recent years "
+            "or on the trend (frequency_basis)."
         )
         if abs(expected / self.periods.mean - 1) < _SLIGHT_SHIFT:
             yield Finding("frequency-trend", "low", message)
@@ -163,9 +168,15 @@ class FrequencyFit(Fitted, Distribution):
             tests["dispersion"] = self.dispersion
         for name, test in tests.items():
             if test.p_value is not None and test.p_value < 0.01:
+                steadier = name == "dispersion" and test.statistic < 1
+                advice = (
+                    "They vary less than it allows, so it errs on the high side."
+                    if steadier
+                    else "Look for a trend or for clusters of losses."
+                )
                 message = (
                     f"The counts do not follow the frequency {self.family} ({name} p-value "
-                    f"{p_value(test.p_value)}). Look for a trend or for clusters of losses."
+                    f"{p_value(test.p_value)}). {advice}"
                 )
                 yield Finding("poor-fit", "medium", message)
                 return

@@ -18,6 +18,7 @@ class CountSample:
     counts: Array
     in_order: bool = True
     """Of time."""
+    noun: str = "period"
 
     @classmethod
     def of(cls, counts: ArrayLike) -> "CountSample":

@@ -8,6 +8,7 @@ import numpy as np
 
 from auditapp.arrays import Array
 from auditapp.errors import InputError
+from auditapp.fitting.frequency.fit import FrequencyFit
 from auditapp.model_names import MIXED_FREQUENCIES
 from auditapp.records import LossData
 from auditapp.results import RunResults
@@ -48,12 +49,18 @@ class DisentanglingAnalysis(Analysis):
         seed = task_seed(self.spec.seed, "disentangling")
         return disentangle(counts, self.spec.frequency, self.spec.groups, seed=seed)
 
-    def fit(self) -> RunResults:
-        found, levels, period = self.found, np.array(self.spec.levels), self.counts.period.value
+    @cached_property
+    def _model(self) -> FrequencyFit:
+        """With only the rivals that are stored: the best of each family."""
+        found = self.found
         pairs = zip(found.fit.candidates, found.criteria, strict=True)
         best_of_family = {own.family: fit for fit, own in sorted(pairs, key=lambda p: -p[0].bic)}
         rivals = tuple(fit for fit in best_of_family.values() if fit is not found.fit)
-        model = in_their_order(replace(found.fit, rivals=rivals), self.counts)
+        return in_their_order(replace(found.fit, rivals=rivals), self.counts)
+
+    def fit(self) -> RunResults:
+        found, model = self.found, self._model
+        levels, period = np.array(self.spec.levels), self.counts.period.value
         results = describe_frequency(model, self.counts, 1, ("champion", "challenger"))
         row, *others = results.model_fits
         reason = f"lowest BIC of {len(found.criteria)} mixtures"
@@ -68,7 +75,7 @@ class DisentanglingAnalysis(Analysis):
 
     def tests(self) -> RunResults:
         observed = observed_counts(
-            self.found.fit, self.counts, None, lambda part: self._disentangle(part).fit
+            self._model, self.counts, None, lambda part: self._disentangle(part).fit
         )
         return out_of_sample(observed, self.spec)
 

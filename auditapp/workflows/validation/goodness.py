@@ -53,6 +53,8 @@ def held_out(observed: Observed[Fit], spec: Spec) -> RunResults:
 
     tests = [*pit.OF_DISTRIBUTION]
     tests += pit.OF_NORMAL_SCORES if tested.size >= _FEWEST_FOR_NORMAL_SCORES else ()
+    # The order of a table's rows is that of their size, and would pass for dependence.
+    tests = [test for test in tests if observed.ordered or test.statistic is not pit.berkowitz]
     found: Goodness = trial.test(tests, rng)
     sample = {
         "chronological": f"the latest {observed.counted(tested.size)}, held out",

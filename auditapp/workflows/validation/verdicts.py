@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from auditapp.findings import Code, Finding, Severity
+from auditapp.findings import Code, Finding, Severity, gravest_first
 from auditapp.result_rows import ModelVerdict, ValidationResult, Verdict
 from auditapp.results import RunResults
 from auditapp.validation.checks import SIGNIFICANCE, SUSPICION, holm
@@ -14,9 +14,8 @@ from auditapp.wording import check_name, counted, p_value
 
 _CONCERNS: dict[Code, str] = {
     "poor-fit": (
-        "The model does not describe the data that it was tested on. Compare the challengers' "
-        "held-out scores, look for a change in the business or in how losses were collected, and "
-        "consider --from."
+        "The model does not describe the data that it was tested on. Compare its challengers, and "
+        "look for a change in the business or in how losses were collected."
     ),
     "backtest": (
         "VaR fitted to the past was not exceeded as it should have been. Too many exceedances "
@@ -30,7 +29,7 @@ _CONCERNS: dict[Code, str] = {
         "The values drift over time, and the model treats them as alike. Adjust the losses for "
         "inflation and growth, or shorten the window with --from."
     ),
-    "frequency-trend": "The number of losses changes over time. Consider --frequency-basis.",
+    "frequency-trend": "The number of losses changes over time. See frequency_basis.",
 }
 _CODES: dict[str, Code] = {
     "kupiec": "backtest",
@@ -56,16 +55,14 @@ def with_verdicts(results: RunResults, *, overall: bool) -> RunResults:
             families.setdefault(champion.model if shared else row.model, []).append(place)
 
     verdicts, findings = [], list(results.findings)
-    # A frequency reports its own trend, with the figures.
-    raised = {(f.code, f.severity) for f in findings if f.code == "frequency-trend"}
     for model, places in families.items():
         adjusted = holm(np.array([rows[place].p_value for place in places], dtype=float))
         for place, p in zip(places, adjusted.tolist(), strict=True):
             verdict = "fail" if p < SIGNIFICANCE else rows[place].verdict
             rows[place] = replace(rows[place], adjusted_p_value=p, verdict=verdict)
         tests = [rows[place] for place in places]
-        found = _findings(tests, of_champion=model == champion.model)
-        findings += [finding for finding in found if (finding.code, finding.severity) not in raised]
+        for finding in _findings(tests, of_champion=model == champion.model):
+            _add(finding, findings)
         if overall:
             verdicts.append(_overall(model, tests))
     if verdicts and verdicts[0].verdict == "too-little-data":
@@ -76,6 +73,15 @@ def with_verdicts(results: RunResults, *, overall: bool) -> RunResults:
         model_verdicts=tuple(verdicts),
         findings=tuple(findings),
     )
+
+
+def _add(finding: Finding, findings: list[Finding]) -> None:
+    """A frequency has reported its own trend, with the figures. A test can only make it graver."""
+    for place, own in enumerate(findings):
+        if own.code == finding.code == "frequency-trend":
+            findings[place] = replace(own, severity=gravest_first([own, finding])[0].severity)
+            return
+    findings.append(finding)
 
 
 def _overall(model: str, tests: list[ValidationResult]) -> ModelVerdict:

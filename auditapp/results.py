@@ -1,11 +1,11 @@
 """All the tables of a run's results together."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 from auditapp.findings import WHOLE_FILE, Finding
 from auditapp.firm_rows import Allocation, Dependence, GroupFigure, StandardisedCapital, UnitMember
@@ -29,6 +29,8 @@ from auditapp.result_rows import (
     ValidationResult,
     ValidationSplit,
 )
+
+Key = TypeVar("Key")
 
 
 @dataclass(frozen=True)
@@ -75,14 +77,22 @@ class RunResults:
     @cached_property
     def by_unit(self) -> dict[str, "RunResults"]:
         """The whole first. The methods that follow are for the results of one unit."""
-        split: dict[str, dict[str, list[Any]]] = {
-            fit.unit: defaultdict(list) for fit in self.model_fits
-        }
+        split = self._split(lambda row: row.unit)
+        return {fit.unit: split[fit.unit] for fit in self.model_fits} | split
+
+    @cached_property
+    def _by_model(self) -> dict[tuple[str, str] | None, "RunResults"]:
+        return self._split(lambda row: (row.unit, row.model) if isinstance(row, OfModel) else None)
+
+    def _split(self, key: Callable[[Any], Key]) -> dict[Key, "RunResults"]:
+        split: defaultdict[Key, defaultdict[str, list[Any]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         for table in fields(self):
             for row in getattr(self, table.name):
-                split.setdefault(row.unit, defaultdict(list))[table.name].append(row)
+                split[key(row)][table.name].append(row)
         return {
-            unit: RunResults(**{n: tuple(r) for n, r in own.items()}) for unit, own in split.items()
+            one: RunResults(**{n: tuple(r) for n, r in own.items()}) for one, own in split.items()
         }
 
     @property
@@ -92,13 +102,7 @@ class RunResults:
 
     def of_model(self, fit: ModelFit) -> "RunResults":
         """Only the rows that describe one model."""
-
-        def own(row: object) -> bool:
-            return isinstance(row, OfModel) and (row.unit, row.model) == (fit.unit, fit.model)
-
-        return RunResults(
-            *(tuple(filter(own, getattr(self, table.name))) for table in fields(self))
-        )
+        return self._by_model[fit.unit, fit.model]
 
     @property
     def champion(self) -> ModelFit | None:

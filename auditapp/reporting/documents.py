@@ -72,7 +72,7 @@ def run_document(run: StoredRun) -> Document:
     test_keys = "unit model name scope level statistic p_value adjusted_p_value verdict"
     change_keys = "unit model topic change level chosen value ratio verdict meaning"
     resampling_keys = "unit model method replicates failed confidence"
-    models = [_model(fit, results.by_unit[fit.unit]) for fit in results.model_fits]
+    models = [_model(fit, results) for fit in results.model_fits]
     return {
         **header_document(header),
         "dataset": dataset_document(header.dataset),
@@ -160,7 +160,7 @@ def _split(split: ValidationSplit, results: RunResults) -> Document:
 
 
 def _model(fit: ModelFit, results: RunResults) -> Document:
-    own = results.by_unit[fit.unit].of_model(fit)
+    own = results.of_model(fit)
     return {
         "unit": fit.unit,
         "name": fit.model,

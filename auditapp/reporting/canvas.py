@@ -61,9 +61,9 @@ def as_data_uri(axes: Axes) -> str:
     figure = axes.get_figure(root=True)
     assert figure is not None
     if figure.get_rasterized():
-        figure.set_dpi(_BITMAP_DPI)
+        figure.set_dpi(_BITMAP_DPI)  # and grey, which is a third of the bytes to compress
         pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-        Image.frombytes("RGBA", (width, height), pixels).convert("RGB").save(
+        Image.frombytes("RGBA", (width, height), pixels).convert("L").save(
             image, "png", compress_level=3
         )
         return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()

@@ -20,7 +20,7 @@ def main() -> None:
     sheet = Image.new("RGB", (width * len(pages), height))
     for place, one in enumerate(pages):
         sheet.paste(one, (place * width, 0))
-    sheet.quantize(64).save("docs/report.png", optimize=True)
+    sheet.quantize(128, Image.Quantize.FASTOCTREE).save("docs/report.png", optimize=True)
 
 
 if __name__ == "__main__":

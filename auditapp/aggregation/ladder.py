@@ -32,11 +32,10 @@ class Ladder(Distribution):
         self, count: CountLaw, part: Distribution, points: int, summation: Summation = by_transform
     ) -> None:
         self.count, self.part, self.points, self._summation = count, part, points, summation
-        self._empty = float(part._cdf(np.zeros(1))[0])
+        self._empty = part.cdf(0.0)
         self._zero_probability = float(count.pgf(np.array([self._empty]))[0])
         self._positive_terms = count.mean() * (1 - self._empty)
-        middle = np.array([(1 + self._empty) / 2])
-        median = float(part._quantile(middle)[0]) if self._empty < 1 else 1.0
+        median = part.value_at_risk((1 + self._empty) / 2) if self._empty < 1 else 1.0
         self._typical = max(median * max(self._positive_terms, 1.0), 1e-150)
         self._lattices: dict[int, Lattice] = {}
 
@@ -107,10 +106,8 @@ class Ladder(Distribution):
     def _guess(self, levels: Array) -> Array:
         """One large loss, and the mean of the others."""
         share = np.clip((1 - levels) / self._positive_terms, 1e-15, 0.5) * (1 - self._empty)
-        largest = self.part._quantile(np.minimum(1 - share, 1 - 1e-15))
-        others = max(self.count.mean() - 1, 0.0) * self.part._limited_mean(
-            np.minimum(largest, 1e300)
-        )
+        largest = self.part.value_at_risk(np.minimum(1 - share, 1 - 1e-15))
+        others = max(self.count.mean() - 1, 0.0) * self.part.limited_mean(largest)
         return np.asarray(largest + others)
 
     def _climb(self, level: Array, rung: int) -> float:

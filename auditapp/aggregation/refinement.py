@@ -50,14 +50,14 @@ class LatticeTotal(Total):
         """The size of the finest lattice that any figure so far has needed."""
         return max(self._ladders, default=0)
 
-    def fewest_points(self, levels: Array) -> int:
-        """The size from which every lattice gives the figures at `levels` within the tolerance."""
+    def coarsest_ladder(self, levels: Array) -> Ladder:
+        """It and every finer one give the figures at `levels` within the tolerance."""
         figures, points = self.figures_and_errors(levels)[0], self.points
         while points > _FEWEST_POINTS and np.allclose(
             self._ladder(points // 2).risk_figures(levels), figures, self._tolerance, atol=0
         ):
             points //= 2
-        return points
+        return self._ladder(points)
 
     def _ladder(self, points: int) -> Ladder:
         if points not in self._ladders:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from auditapp.aggregation.independent import Source
-from auditapp.aggregation.ladder import FURTHEST_RUNG, Ladder
+from auditapp.aggregation.ladder import FURTHEST_RUNG
 from auditapp.aggregation.lattice import discretise, tilted_transform, untilted_masses
 from auditapp.aggregation.refinement import LatticeTotal
 from auditapp.arrays import Array, Counts
@@ -21,9 +21,8 @@ class Variants:
     """The fitted sum says how many points its variants need, and where their quantiles lie."""
 
     def __init__(self, count: CountLaw, part: Distribution, levels: Array) -> None:
-        total = LatticeTotal(count, part, tolerance=_TOLERANCE)
-        self._levels, self._points = levels, total.fewest_points(levels)
-        self._ladder = Ladder(count, part, self._points)
+        self._levels = levels
+        self._ladder = LatticeTotal(count, part, tolerance=_TOLERANCE).coarsest_ladder(levels)
         # A quantile is guessed as one large loss, and so much for each of the others.
         self._of_largest = 1 - np.clip((1 - levels) / count.mean(), 1e-15, 0.5)
         own = np.nan_to_num(self._ladder.value_at_risk(levels), posinf=0.0)
@@ -31,7 +30,7 @@ class Variants:
 
     def figures(self, sums: Sequence[Source]) -> Array:
         """Shaped (sum, measure, level)."""
-        at_once = max(_POINTS_AT_ONCE // self._points, 1)
+        at_once = max(_POINTS_AT_ONCE // self._ladder.points, 1)
         blocks = (sums[start : start + at_once] for start in range(0, len(sums), at_once))
         return np.concatenate([self._figures(block) for block in blocks])
 
@@ -62,7 +61,7 @@ class Variants:
         owners, starts = np.unique(rows[first], return_index=True)
         own = list(zip(owners, map(slice, starts, [*starts[1:], None]), strict=True))
         steps = self._ladder.steps_at(rungs[first])[:, None]
-        masses = [discretise(sums[row][1], steps[some], self._points) for row, some in own]
+        masses = [discretise(sums[row][1], steps[some], self._ladder.points) for row, some in own]
         transforms = tilted_transform(np.concatenate(masses))
         for row, some in own:
             transforms[some] = sums[row][0].pgf(transforms[some])

@@ -16,14 +16,13 @@ _MOST_ROWS_SHOWN = 20
 
 def print_dataset(title: str, facts: DatasetFacts) -> None:
     label = " (SIMULATED)" if facts.simulated else ""
-    days, period = (facts.first_date, facts.last_date), shortest_period(facts.date_resolution)
-    span = " to ".join(
-        period.label(period.index_of(day)) if day and facts.date_resolution != "day" else str(day)
-        for day in days
-    )
     if facts.date_resolution == "none":
         span = f"undated {facts.form}"
-    elif facts.date_resolution != "day":
+    elif facts.date_resolution == "day":
+        span = f"{facts.first_date} to {facts.last_date}"
+    else:
+        period, days = shortest_period(facts.date_resolution), (facts.first_date, facts.last_date)
+        span = " to ".join(period.label(period.index_of(day)) for day in days if day)
         span += f", {'totals' if facts.form == 'totals' else 'dated'} by {facts.date_resolution}"
     total = " ".join(filter(None, [exact(facts.total), facts.currency]))
     say(f"Dataset {title}{label}: {counted(facts.row_count, 'row')}, total {total}, {span}")

@@ -61,8 +61,9 @@ def as_data_uri(axes: Axes) -> str:
     figure = axes.get_figure(root=True)
     assert figure is not None
     if figure.get_rasterized():
-        figure.set_dpi(_BITMAP_DPI)  # and grey, which is a third of the bytes to compress
+        figure.set_dpi(_BITMAP_DPI)
         pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+        # Grey is a third of the bytes to compress.
         Image.frombytes("RGBA", (width, height), pixels).convert("L").save(
             image, "png", compress_level=3
         )

@@ -25,7 +25,8 @@ _KINDS = {
 
 
 def _figures(results: RunResults, fits: list[ModelFit]) -> list[float]:
-    rows = (results.figure_of(fit.model, "var", results.headline.level) for fit in fits)
+    level = results.headline.level
+    rows = (results.figure_of(fit.model, "var", level) for fit in fits)
     return [row.value for row in rows if row]
 
 

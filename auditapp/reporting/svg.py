@@ -1,4 +1,4 @@
-"""The same picture in a tenth of the elements, since the PDF's time goes by their number."""
+"""The same picture in far fewer elements, since the PDF's time goes by their number."""
 
 import re
 from collections import defaultdict

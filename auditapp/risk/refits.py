@@ -91,6 +91,7 @@ def _totals(fit: Reconstruction, scheme: Scheme, number: int) -> Array:
 def _pick(candidates: Sequence[Candidate], weights: Array, scheme: Scheme) -> Candidate:
     if not scheme.draws_model:
         return candidates[0]
+    # The draw that rng.choice makes, without its checks of the weights in every replicate.
     running = weights.cumsum()
     return candidates[int(running.searchsorted(running[-1] * scheme.rng.random(), side="right"))]
 

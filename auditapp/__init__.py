@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from auditapp.domain.errors import AuditAppError, InputError, NotConvergedError
+from auditapp.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from auditapp.fitting.compounding import compound
@@ -21,14 +22,13 @@ if TYPE_CHECKING:
     from auditapp.pipeline.estimate import estimate_capital
     from auditapp.risk.resampling import resample
     from auditapp.risk.sample_size import study
-    from auditapp.services.notebook.runs import open_run, run
-
-__version__ = "0.2.0"
+    from auditapp.services.notebook.runs import assess, open_run, run
 
 __all__ = [
     "AuditAppError",
     "InputError",
     "NotConvergedError",
+    "assess",
     "compound",
     "decompound",
     "disentangle",
@@ -46,27 +46,28 @@ __all__ = [
 ]
 
 _LAZY = {
-    "compound": "auditapp.fitting.compounding",
-    "decompound": "auditapp.fitting.decompounding.routes",
-    "disentangle": "auditapp.fitting.frequency.disentangling",
-    "empirical": "auditapp.fitting.empirical",
-    "estimate_capital": "auditapp.pipeline.estimate",
-    "fit_frequency": "auditapp.fitting.frequency.model",
-    "fit_severity": "auditapp.fitting.severity.choice",
-    "from_laplace": "auditapp.fitting.moment_fit",
-    "from_moments": "auditapp.fitting.moment_fit",
-    "open_run": "auditapp.services.notebook.runs",
-    "reconstruct": "auditapp.fitting.reconstruction",
-    "resample": "auditapp.risk.resampling",
-    "run": "auditapp.services.notebook.runs",
-    "study": "auditapp.risk.sample_size",
+    "assess": "services.notebook.runs",
+    "compound": "fitting.compounding",
+    "decompound": "fitting.decompounding.routes",
+    "disentangle": "fitting.frequency.disentangling",
+    "empirical": "fitting.empirical",
+    "estimate_capital": "pipeline.estimate",
+    "fit_frequency": "fitting.frequency.model",
+    "fit_severity": "fitting.severity.choice",
+    "from_laplace": "fitting.moment_fit",
+    "from_moments": "fitting.moment_fit",
+    "open_run": "services.notebook.runs",
+    "reconstruct": "fitting.reconstruction",
+    "resample": "risk.resampling",
+    "run": "services.notebook.runs",
+    "study": "risk.sample_size",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'auditapp' has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+    return getattr(import_module(f"auditapp.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:

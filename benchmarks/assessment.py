@@ -15,7 +15,7 @@ from auditapp.domain.findings import WHOLE_FILE, Finding
 from auditapp.domain.model_file import Claim, ModelFile, StatedUnit
 from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.spec import Spec
-from auditapp.ingest.losses import read_losses
+from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.runner import RunInputs
 from auditapp.pipeline.workers import IN_TURN
 from benchmarks.known_models import KnownModel

@@ -12,7 +12,7 @@ from statistics import median
 from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.run_records import RunRequest
 from auditapp.domain.spec import Spec
-from auditapp.ingest.losses import read_losses
+from auditapp.ingest.records.losses import read_losses
 from auditapp.services.lookup import stored_run, trace_run
 from auditapp.services.runs import run_on_losses
 from auditapp.services.sources import LossSource

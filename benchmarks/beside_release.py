@@ -1,6 +1,6 @@
 """Time and memory of runs and reports: python -m benchmarks.beside_release [PART ...]
 
-The parts `danish` and `firm` run release acdb7fc beside the working tree. The parts `losses` and
+The parts `danish` and `firm` run release 98f8eee beside the working tree. The parts `losses` and
 `units` run the working tree on a file, and on one ten times as large. Without a part, all four run.
 `danish` needs danishuni.csv, in the folder that AUDITAPP_REFERENCE_DATA names.
 """
@@ -25,7 +25,7 @@ import psutil  # Dask brings it
 
 from auditapp.distributions.notation import parse_severity
 
-RELEASE, TREE = "acdb7fc", Path(__file__).resolve().parents[1]
+RELEASE, TREE = "98f8eee", Path(__file__).resolve().parents[1]
 THRESHOLD = 5000
 BY_UNIT = ("--unit", "line", "--unit", "type")
 SEVERITIES = (

@@ -12,7 +12,7 @@ import numpy as np
 
 from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.spec import Spec
-from auditapp.ingest.losses import read_losses
+from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.runner import Plan, RunInputs
 from auditapp.pipeline.unit import Stages
 from auditapp.pipeline.workers import IN_TURN

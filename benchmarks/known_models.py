@@ -35,10 +35,25 @@ class KnownModel:
     def true_var(self, level: float, periods: int = 1) -> float:
         return _true_var(self, level, periods)
 
+    def true_sf(self, amounts: np.ndarray) -> np.ndarray:
+        """The chance that one period's total exceeds each. Past the grid, one loss does it."""
+        found = self.rate * self.severity.sf(amounts)
+        for level in (0.9999, 0.9):
+            step, cumulative = _cumulative(self, level, 1)
+            cells = (amounts / step).round()
+            inside = cells < cumulative.size / 2
+            found[inside] = 1 - cumulative[cells[inside].astype(int)]
+        return found
+
 
 @cache
 def _true_var(model: KnownModel, level: float, periods: int) -> float:
-    """Rounds each loss to one of 2^21 points, and compounds by a tilted FFT."""
+    step, cumulative = _cumulative(model, level, periods)
+    return step * float(np.argmax(cumulative >= level))
+
+
+def _cumulative(model: KnownModel, level: float, periods: int) -> tuple[float, np.ndarray]:
+    """Rounds each loss to one of 2^21 points that reach past the level, and compounds by FFT."""
     rate, points = model.rate * periods, 2**21
     single = model.severity.isf((1 - level) / max(rate, 1))
     step = 8 * (single + (3 + model.dispersion) * rate * model.severity.mean()) / points
@@ -49,8 +64,7 @@ def _true_var(model: KnownModel, level: float, periods: int) -> float:
         transform = (1 - model.dispersion * shortfall) ** (-rate / model.dispersion)
     else:
         transform = np.exp(rate * shortfall)
-    cdf = np.cumsum(np.fft.irfft(transform) / tilt)
-    return step * float(np.argmax(cdf >= level))
+    return step, np.cumsum(np.fft.irfft(transform) / tilt)
 
 
 def poisson_lognormal(rate: float, mu: float, sigma: float) -> KnownModel:

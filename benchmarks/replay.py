@@ -15,7 +15,7 @@ from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.records import LossData
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
-from auditapp.ingest.losses import read_losses
+from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.runner import RunInputs
 from auditapp.pipeline.steps import intervals
 from auditapp.pipeline.validation import observed
@@ -73,14 +73,15 @@ def main() -> None:
         for replicates in (20, 200, 1000):
             runs = Parallel(2)(delayed(results)(data, replicates, n) for n in range(STREAMS))
             pairs = list(combinations(runs, 2))
-            honest = [compare(a, b, 1e-6, exact=False) for a, b in pairs]
+            honest = [compare(a, b, 1e-6, "other-draws") for a, b in pairs]
             false = [one for pair in honest for one in pair.mismatches]
             judged = len(false) + sum(len(pair.within_error) for pair in honest)
             found = (
                 factor
                 for factor in FACTORS
                 if all(
-                    compare(a, inflated(b, factor), 1e-6, exact=False).mismatches for a, b in pairs
+                    compare(a, inflated(b, factor), 1e-6, "other-draws").mismatches
+                    for a, b in pairs
                 )
             )
             print(

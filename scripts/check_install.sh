@@ -26,7 +26,13 @@ fi
 mkdir "$scratch/empty"
 cd "$scratch/empty"
 auditapp="$scratch/env/bin/auditapp"
-AUDITAPP_DB=auditapp.db "$auditapp" demo
+# A library's warning would greet the user at every command.
+AUDITAPP_DB=auditapp.db "$auditapp" demo 2>errors.log || { cat errors.log; exit 1; }
+if grep -q "Warning: " errors.log; then
+    cat errors.log
+    echo "The demo printed a warning."
+    exit 1
+fi
 [ "$(head -c 5 demo-report.pdf)" = "%PDF-" ]
 "$auditapp" audit verify --db auditapp.db --report demo-report.pdf
 "$auditapp" audit replay --pack "$checkout/tests/releases/acdb7fc/sqlite/approved.zip"

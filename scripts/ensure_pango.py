@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from auditapp.reporting.pdf import pango_install_line
+from auditapp.render.pdf import pango_install_line
 
 
 def can_make_pdfs() -> bool:

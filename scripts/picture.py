@@ -5,7 +5,7 @@ import subprocess
 
 from PIL import Image, ImageOps
 
-PAGES, DPI = (1, 3, 5), 70
+PAGES, DPI = (1, 3, 6), 70
 
 
 def page(number: int) -> Image.Image:

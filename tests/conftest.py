@@ -180,7 +180,7 @@ def quick(small):
 @pytest.fixture
 def no_pdf(monkeypatch):
     """A report's HTML stands in for its PDF, for tests that are about something else."""
-    monkeypatch.setattr("auditapp.reporting.pdf.render_pdf", lambda html, *_: html.encode())
+    monkeypatch.setattr("auditapp.render.pdf.render_pdf", lambda html, *_: html.encode())
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from contextlib import ExitStack, nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
 
+import docx
 import openpyxl
 import psycopg
 import pytest
@@ -144,9 +145,15 @@ class Reader(ExitStack):
         later = loss_csv(2, "2024-01-01", "2024-12-31")
         Path("2024.csv.gz").write_bytes(gzip.compress(later.encode()))
 
+    def _before_monitoring(self):
+        Path("losses.csv").write_text(loss_csv())
+        surge = loss_csv(3, "2023-04-01", "2023-12-31", per_year=180).partition("\n")[2]
+        Path("2023.csv").write_text(loss_csv(2, "2023-01-01", "2023-03-31") + surge)
+
     def _before_report(self):
         Path("losses.csv").write_text(loss_csv())
         Image.new("RGB", (40, 20)).save("logo.png")
+        docx.Document().save("house.docx")
         for _ in range(7):
             self._cli.ok("fit", "frequency", "losses.csv", "--name", "capital")
 

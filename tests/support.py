@@ -3,13 +3,14 @@
 import math
 import os
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import integrate, optimize
 
 from auditapp.domain.read_options import ReadOptions
-from auditapp.ingest.losses import read_losses
+from auditapp.ingest.records.losses import read_losses
 
 FIRM_SETTINGS = """
 severities = ["exponential", "lognormal"]
@@ -67,3 +68,19 @@ class RebuiltDensity:
         chance = (1 - level) / (1 - self.parameters["zero_probability"])
         z = optimize.brentq(lambda z: self.expect(lambda _: 1, z) - chance, 0, 100, xtol=1e-11)
         return self.loss(z), self.expect(self.loss, z) / chance
+
+
+def assert_generated(page, name, text):
+    """A page of the manual has `text` between its two marks of that name.
+
+    With AUDITAPP_REWRITE_DOCS=1 the page is brought up to date.
+    """
+    path = Path(__file__).resolve().parents[1] / "docs" / page
+    start, end = f"<!-- generated: {name} -->\n", f"<!-- end of {name} -->\n"
+    before, _, rest = path.read_text(encoding="utf-8").partition(start)
+    shown, found, after = rest.partition(end)
+    assert found, f"{page} lacks the marks of {name}"
+    if os.environ.get("AUDITAPP_REWRITE_DOCS"):
+        path.write_text(before + start + text + end + after, encoding="utf-8")
+    else:
+        assert shown == text, f"{page} is out of date. Run: AUDITAPP_REWRITE_DOCS=1 make test"

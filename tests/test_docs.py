@@ -2,22 +2,21 @@ import json
 import re
 import shlex
 from pathlib import Path
-from typing import get_args
 
 import pytest
-import typer
 from pypdf import PdfReader
 
 import auditapp
-from auditapp.cli import app
-from auditapp.domain.findings import Code
-from auditapp.domain.spec import Spec, parse_spec
+from auditapp.domain.marks import Option, marks
+from auditapp.domain.spec import Spec
 from auditapp.services.model_files import read_model_file
+from auditapp.services.runs import parse_spec
 from auditapp.store.tables import metadata
 from auditapp.store.views import VIEWS
 from benchmarks import coverage
+from tests import manual
 from tests.examples import Reader, is_shown_in
-from tests.support import loss_csv
+from tests.support import assert_generated, loss_csv
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,25 +35,47 @@ def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text()
 
 
-def commands(group, path=""):
-    for name, command in group.commands.items():
-        if hasattr(command, "commands"):
-            yield from commands(command, f"{path}{name} ")
-        else:
-            yield f"{path}{name}", command
-
-
 def test_every_command_and_option_is_documented():
-    for name, command in commands(typer.main.get_command(app)):
+    for name, command in manual.commands():
         assert f"`{name}" in page("commands")
         for flag in (flag for option in command.params for flag in option.opts):
-            assert not flag.startswith("--") or f"`{flag}" in page("commands")
+            assert not flag.startswith("--") or f"`{flag}" in page("commands") + page("options")
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "write"),
+    [
+        ("commands.md", "settings", manual.settings),
+        ("options.md", "shared options", manual.shared_options),
+        ("options.md", "reading options", manual.reading_options),
+        ("options.md", "own options", manual.own_options),
+        ("database.md", "result tables", manual.result_tables),
+        ("audit.md", "allowances", manual.allowances),
+    ],
+)
+def test_the_generated_parts_are_current(file, name, write):
+    assert_generated(file, name, write())
+
+
+def test_each_command_that_a_setting_names_has_its_option():
+    declared = {
+        (command, f"settings_{key}")
+        for key, field in Spec.model_fields.items()
+        for option in marks(field, Option)
+        for command in option.flags
+    }
+    taken = {
+        (command.name, option.name)
+        for _, command in manual.commands()
+        for option in command.params
+        if option.name.startswith("settings_")
+    }
+    assert declared == taken
 
 
 @pytest.mark.parametrize(
     ("names", "where"),
     [
-        (get_args(Code), "findings"),
         (Spec.model_fields, "commands"),
         ([*metadata.tables, *VIEWS], "database"),
         (auditapp.__all__, "python"),
@@ -118,7 +139,7 @@ def test_shown_output_may_differ_only_a_little_and_only_in_its_numbers(shown, ag
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_every_example_names_real_commands_and_options(path):
-    known = dict(commands(typer.main.get_command(app)))
+    known = dict(manual.commands())
     for line in shell_lines(path.read_text()):
         words = shlex.split(line, comments=True)[1:]
         command = known.get(words[0]) or known[" ".join(words[:2])]
@@ -152,7 +173,11 @@ def test_the_sql_examples_answer_their_questions(cli, sql, database, quick):
     run = cli.json("run", "bank.csv", *quick, "--to", 2022)
     cli.ok("fit", "frequency", "bank")
     queries = re.findall(r"```sql\n(.*?)```", page("database"), re.DOTALL)
-    capital, obstacles, multipliers, largest = map(sql, queries)
+    capital, obstacles, moments, counts, multipliers, largest = map(sql, queries)
+    assert moments == []  # the reconstruction is only a challenger here
+    assert [row[1:3] for row in counts] == [
+        (y["year"], y["loss_count"]) for y in run["recorded_years"]
+    ]
 
     figure = [run["capital"][3][key] for key in ("value", "lower", "upper")]
     assert capital == [("bank", 1, run["models"][0]["name"], *figure, "draft", None)]

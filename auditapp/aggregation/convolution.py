@@ -26,7 +26,7 @@ def sequential_figures(margins: Sequence[Margin], copula: Copula, levels: Array)
         sums, masses = sums[order], cells.ravel()[order]
         partial = _quantiles(sums, masses, _MIDDLES)
     var = _quantiles(sums, masses, levels)
-    past_the_grid = sum(one.excess(float(one.quantile(_MIDDLES[-1:])[0])) for one in margins)
+    past_the_grid = sum(margin.excess(margin.quantile(_MIDDLES[-1:]).item()) for margin in margins)
     excess = np.array([np.maximum(sums - limit, 0.0) @ masses for limit in var]) + past_the_grid
     return np.stack([var, var + excess / (1 - levels)])
 

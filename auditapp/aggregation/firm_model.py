@@ -31,12 +31,17 @@ class Margin:
     log_quantiles: Array
 
     @classmethod
-    def of(cls, model: UnitModel) -> "Margin":
-        total, zero = model.total(_TOLERANCE), model.zero_probability()
+    def of(cls, model: UnitModel, tolerance: float = _TOLERANCE) -> "Margin":
+        total, zero = model.total(tolerance), model.zero_probability()
         if zero == 1:  # the data alone, in a unit that only scenarios describe
             return cls(model, 2, zero, np.full(_NODES.size, -690.0))
-        total.figures_and_errors(zero + (1 - zero) * np.array([0.5, 0.99, 0.9999]))
-        quantiles = total.lattice_sum(total.points).value_at_risk(zero + (1 - zero) * expit(_NODES))
+
+        def levels(given_a_loss: Array) -> Array:
+            """Those of a very rare loss would be rounded to 1."""
+            return np.minimum(zero + (1 - zero) * given_a_loss, math.nextafter(1, 0))
+
+        total.figures_and_errors(levels(np.array([0.5, 0.99, 0.9999])))
+        quantiles = total.lattice_sum(total.points).value_at_risk(levels(expit(_NODES)))
         logs = np.log(np.maximum.accumulate(quantiles).clip(1e-300, 1e300))
         return cls(model, total.points, zero, logs)
 
@@ -86,7 +91,7 @@ class SimulatedYears:
     ) -> "SimulatedYears":
         """In a batch each unit has a year from each of its strata, in the copula's order."""
         size = years // BATCHES
-        scale = max(float(one.quantile(np.array([0.999]))[0]) for one in margins) or 1.0
+        scale = max(float(margin.quantile(np.array([0.999]))[0]) for margin in margins) or 1.0
         losses = np.empty((len(margins), BATCHES, size), np.float32)
         for batch in range(BATCHES):
             for row, (margin, scores) in enumerate(
@@ -149,9 +154,10 @@ class SimulatedYears:
         for column, level in enumerate(levels.tolist()):
             var = quantile(level)
             spread = _standard_error(totals > var) or np.sqrt(level * (1 - level) / totals.size)
+            spread = max(spread, 1 / totals.size)  # less than one year would give an error of zero
             beyond, bad = np.zeros(totals.size), np.flatnonzero(totals > var)
             beyond[bad] = np.maximum(self._capped_totals(units, bad, var) - var, 0.0) / (1 - level)
-            tvar = var + beyond.mean() + sum(one.excess(var) for one in members) / (1 - level)
+            tvar = var + beyond.mean() + sum(margin.excess(var) for margin in members) / (1 - level)
             figures[:, column] = var, tvar
             errors[:, column] = (
                 (quantile(level + spread) - quantile(level - spread)) / 2,
@@ -174,7 +180,8 @@ class SimulatedYears:
             @ weights
             / weights.sum()
         )
-        return capped + np.array([one.excess(var) for one in self.margins]) / (1 - level), capped
+        excesses = np.array([margin.excess(var) for margin in self.margins])
+        return capped + excesses / (1 - level), capped
 
 
 def _standard_error(values: Array | Mask) -> float:

@@ -21,24 +21,24 @@ class _JointLatticeSum(LatticeSum):
     def __init__(self, sources: Sequence[Compound], points: int) -> None:
         super().__init__(*sources[0], points)
         self._alone = [LatticeSum(count, part, points) for count, part in sources]
-        self._zero_probability = math.prod(one._zero_probability for one in self._alone)
-        self._typical = sum(one._typical for one in self._alone)
+        self._zero_probability = math.prod(source._zero_probability for source in self._alone)
+        self._typical = sum(source._typical for source in self._alone)
 
     def mean(self) -> float:
-        return sum(one.mean() for one in self._alone)
+        return sum(source.mean() for source in self._alone)
 
     def _each_limited(self, x: Array) -> Array:
-        return np.asarray(np.sum([one._each_limited(x) for one in self._alone], axis=0))
+        return np.asarray(np.sum([source._each_limited(x) for source in self._alone], axis=0))
 
     def _masses(self, steps: Array) -> Array:
         return of_sources(
-            [(one.count, discretise(one.part, steps, self.points)) for one in self._alone]
+            [(source.count, discretise(source.part, steps, self.points)) for source in self._alone]
         )
 
     def _guess(self, levels: Array) -> Array:
         """One source's bad year, and the others' ordinary ones."""
         bad, ordinary = (
-            np.array([one._guess(at) for one in self._alone if one._positive_terms])
+            np.array([source._guess(at) for source in self._alone if source._positive_terms])
             for at in (levels, levels / 2)
         )
         return np.asarray((bad - ordinary).max(axis=0) + ordinary.sum(axis=0))
@@ -56,4 +56,5 @@ class IndependentSum(LatticeTotal):
         return _JointLatticeSum(self._sources, points)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        return sum((simulate_totals(*one, size, rng) for one in self._sources), np.zeros(size))
+        totals = (simulate_totals(*source, size, rng) for source in self._sources)
+        return sum(totals, np.zeros(size))

@@ -19,7 +19,8 @@ _POINTS, _JUST_BELOW = 2**18, 1 - 5e-5
 def changes_only_the_severity(covers: Sequence[Cover]) -> bool:
     """Each cover that may not pay doubles the work, so only a few of those count as such."""
     uncertain = sum(cover.non_payment > 0 for cover in covers)
-    return uncertain <= _MOST_UNCERTAIN_COVERS and not any(one.has_annual_terms for one in covers)
+    annual = any(cover.has_annual_terms for cover in covers)
+    return uncertain <= _MOST_UNCERTAIN_COVERS and not annual
 
 
 def net_model(covers: Sequence[Cover], model: UnitModel) -> UnitModel:
@@ -39,7 +40,7 @@ def _layers(covers: Sequence[Cover]) -> tuple[Array, Array, Array]:
     ends = (end for cover in covers for end in (cover.deductible, cover.top) if end < math.inf)
     starts = np.unique([0.0, *ends])
     shares = np.array(
-        [one.share * ((one.deductible <= starts) & (starts < one.top)) for one in covers]
+        [cover.share * ((cover.deductible <= starts) & (starts < cover.top)) for cover in covers]
     )
     unpaid = np.array([cover.non_payment for cover in covers])
     paid = np.array(list(product(*([1, 0] if chance else [1] for chance in unpaid))))

@@ -117,14 +117,18 @@ class LatticeTotal(Total):
         beyond[order] = np.minimum.accumulate(beyond[order])
         return np.asarray(beyond)
 
-    def _cdf(self, x: Array) -> Array:
-        return 1 - self._sf(x)
-
     def _limited_mean(self, x: Array) -> Array:
         return np.asarray(self._trusted(*self._refine(LatticeSum.limited_mean, x))[0])
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return simulate_totals(self.frequency, self.severity, size, rng)
+
+
+def rough_var(total: Distribution, level: float) -> float:
+    """VaR, even if it has not settled on a lattice. It is then still good to a few per cent."""
+    if isinstance(total, LatticeTotal):
+        return float(total.figures_and_errors(np.array([level]))[0][0, 0])
+    return total.value_at_risk(level)
 
 
 def _error_left(latest: Array, earlier: Array) -> Array:

@@ -24,7 +24,7 @@ class ModelRows:
     @staticmethod
     def of(models: Sequence[UnitModel]) -> "ModelRows":
         """In the quickest form that their severities allow."""
-        parts = [_atom_and_rest(one.severity) for one in models]
+        parts = [_atom_and_rest(model.severity) for model in models]
         severities = None if models[0].further else _together([rest for _, rest in parts])
         if severities is None:
             return ModelRows(models)
@@ -32,23 +32,24 @@ class ModelRows:
 
     def terms(self) -> Array:
         """The expected number of amounts."""
-        return np.array([one.frequency.mean() for one in self.models])
+        return np.array([model.frequency.mean() for model in self.models])
 
     def means(self) -> Array:
-        return np.array([one.mean() for one in self.models])
+        return np.array([model.mean() for model in self.models])
 
     def zero_probabilities(self) -> Array:
-        return np.array([one.zero_probability() for one in self.models])
+        return np.array([model.zero_probability() for model in self.models])
 
     def quantiles(self, levels: Array) -> Array:
         """Of one amount."""
-        return np.array([one.severity._quantile(levels) for one in self.models])
+        return np.array([model.severity._quantile(levels) for model in self.models])
 
     def masses(self, rows: Counts, steps: Array, points: int) -> Array:
         """Of one amount, for each pair of a row and a step. The rows are in rising order."""
         owners, starts = np.unique(rows, return_index=True)
         pairs = zip(owners, np.split(steps[:, None], starts[1:]), strict=True)
-        return np.concatenate([discretise(self.models[row][1], own, points) for row, own in pairs])
+        masses = [discretise(self.models[row].severity, step, points) for row, step in pairs]
+        return np.concatenate(masses)
 
     def pgf(self, rows: Counts, z: Transform) -> Transform:
         return pgf_of_each([self.models[row].frequency for row in rows.tolist()], z)
@@ -78,9 +79,9 @@ def _atom_and_rest(severity: Distribution) -> tuple[float, Distribution]:
 
 def _together(parts: Sequence[Distribution]) -> ParetoRows | _Densities | None:
     """The draws of one weighted tail share their knots, and the refits of a density its grid."""
-    if len(tables := [one for one in parts if isinstance(one, PiecewisePareto)]) == len(parts):
+    if len(tables := [part for part in parts if isinstance(part, PiecewisePareto)]) == len(parts):
         return ParetoRows.of(tables)
-    densities = [one.table for one in parts if isinstance(one, MaxEntDensity)]
+    densities = [part.table for part in parts if isinstance(part, MaxEntDensity)]
     table = DensityTable.joined(densities) if len(densities) == len(parts) else None
     return None if table is None else _Densities(table)
 

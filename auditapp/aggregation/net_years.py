@@ -65,8 +65,8 @@ class NetYears:
             years = min(_LOSSES_DRAWN / model.losses_a_year(), _MOST_YEARS)
             # A firm's figure has the error of its copula, so its units need fewer years.
             years /= 1 if len(gross.margins) == 1 else max(len(insured), 4)
-            own = {at: cover for at, (cover, units) in enumerate(covers) if unit in units}
-            simulator = LossSimulator(model, own)
+            of_unit = {at: cover for at, (cover, units) in enumerate(covers) if unit in units}
+            simulator = LossSimulator(model, of_unit)
             each = int(max(years, _FEWEST_YEARS)) // BATCHES
             splits[unit] = [simulator.years(each, (seed, unit, at)) for at in range(BATCHES)]
         return cls(gross, np.full(size, 1 / size) if weights is None else weights, covers, splits)
@@ -97,7 +97,7 @@ class NetYears:
 
     def recoveries(self, claims: Mapping[int, Array]) -> Array:
         """Of all the covers together, from the year's `claims` on each."""
-        each = (recovery_of_claims(self.covers[at][0], own) for at, own in claims.items())
+        each = (recovery_of_claims(self.covers[at][0], claim) for at, claim in claims.items())
         return np.asarray(sum(each))
 
     def _claims(self, caps: Array) -> dict[int, Array]:
@@ -107,8 +107,8 @@ class NetYears:
         }
         for unit in self.splits:
             split = self.split(unit, np.arange(self.gross.years))
-            for at, own in split.claims(np.minimum(split.totals, caps[unit])).items():
-                claims[at] += own
+            for at, claim in split.claims(np.minimum(split.totals, caps[unit])).items():
+                claims[at] += claim
         return claims
 
     @cached_property
@@ -153,7 +153,7 @@ class NetYears:
             weights, found = self.weights[years] / self.weights[years].sum(), []
             for whole, part, excess in zip(self.totals, capped, beyond, strict=True):
                 var = weighted_quantiles(whole[years], weights, levels)
-                above = np.array([(part[years] - one).clip(0) @ weights for one in var])
+                above = np.array([(part[years] - amount).clip(0) @ weights for amount in var])
                 found.append([var, var + (above + excess) / (1 - levels)])
             return np.array(found)
 

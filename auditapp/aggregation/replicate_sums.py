@@ -32,14 +32,14 @@ class ReplicateSums:
         # A quantile is guessed as one large loss, and so much for each of the others.
         terms = model.frequency.mean()
         self._of_largest = 1 - np.clip((1 - levels) / terms, 1e-15, 0.5)
-        own = np.nan_to_num(self._sum.value_at_risk(levels), posinf=0.0)
-        self._others_a_term = (own - model.severity._quantile(self._of_largest)).clip(0) / terms
+        var = np.nan_to_num(self._sum.value_at_risk(levels), posinf=0.0)
+        self._others_a_term = (var - model.severity._quantile(self._of_largest)).clip(0) / terms
         self._further: dict[float, Transform] = {}
 
     def figures(self, sums: Sequence[UnitModel]) -> Array:
         """Shaped (sum, measure, level). NaN for a sum that cannot be adjusted."""
         adjusted = map(self._adjust, sums) if self._adjust else sums
-        usable = {place: one for place, one in enumerate(adjusted) if one}
+        usable = {place: model for place, model in enumerate(adjusted) if model}
         found, places = np.full((len(sums), 2, self._levels.size), np.nan), list(usable)
         at_once = max(_POINTS_AT_ONCE // self._sum.points, 1)
         for block in (places[start : start + at_once] for start in range(0, len(places), at_once)):

@@ -14,6 +14,7 @@ from auditapp.distributions.counts import (
     NegativeBinomial,
     Poisson,
 )
+from auditapp.distributions.period_totals import PeriodsWorth
 from auditapp.distributions.piecewise import PiecewisePareto, tabulated
 from auditapp.distributions.zero_atom import ZeroInflated
 
@@ -38,19 +39,19 @@ def times_as_many(count: CountDistribution, factor: float) -> CountDistribution:
 
 def counts_losses(model: UnitModel) -> bool:
     """False for a model of totals, whose number of terms is the number of periods."""
-    return model.frequency.variance() > 1e-9
+    return not isinstance(model.frequency, PeriodsWorth) and model.frequency.variance() > 1e-9
 
 
 def more_often(model: UnitModel, factor: float) -> UnitModel:
     """A model of totals has no frequency, and only its further sources change."""
-    own = times_as_many(model.frequency, factor) if counts_losses(model) else model.frequency
+    frequency = times_as_many(model.frequency, factor) if counts_losses(model) else model.frequency
     further = tuple((times_as_many(count, factor), loss) for count, loss in model.further)
-    return UnitModel(own, model.severity, further)
+    return UnitModel(frequency, model.severity, further)
 
 
 def larger(model: UnitModel, factor: float) -> UnitModel:
     return _shocked(
-        model, lambda own: PiecewisePareto(own.log_amounts + math.log(factor), own.hazards)
+        model, lambda table: PiecewisePareto(table.log_amounts + math.log(factor), table.hazards)
     )
 
 

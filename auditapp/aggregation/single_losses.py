@@ -39,7 +39,7 @@ class SplitYears:
     @classmethod
     def joined(cls, parts: Sequence["SplitYears"]) -> "SplitYears":
         names = ("totals", "others", "claims_of_others", "paid", "levels")
-        columns = (np.concatenate([getattr(one, name) for one in parts], -1) for name in names)
+        columns = (np.concatenate([getattr(part, name) for part in parts], -1) for name in names)
         return cls(parts[0].covers, *columns)
 
     def like(self, totals: Array, levels: Array) -> "SplitYears":
@@ -107,12 +107,12 @@ class LossSimulator:
         chosen = rng.choice(self._shares.size, size, p=self._shares)
         amounts, years, likelihood_ratios = [], [], np.zeros(size)
         for number, (count, (values, chances), table, zero) in enumerate(self._sources):
-            counts, own = count.draw(size, rng), np.flatnonzero(chosen == number)
-            counts[own] = rng.choice(values, own.size, p=chances)
+            counts, tilted = count.draw(size, rng), np.flatnonzero(chosen == number)
+            counts[tilted] = rng.choice(values, tilted.size, p=chances)
             year = np.repeat(np.arange(size), counts)
             hazards = rng.standard_exponential(year.size)
             deepest = _RAREST_YEAR + max(math.log(count.mean()), 0.0)
-            rare = (counts.cumsum() - counts)[own[rng.random(own.size) > _PLAIN_SHARE]]
+            rare = (counts.cumsum() - counts)[tilted[rng.random(tilted.size) > _PLAIN_SHARE]]
             even = rng.uniform(0, deepest + 1, rare.size)
             hazards[rare] = np.where(even < deepest, even, deepest + hazards[rare])
             ratios = np.exp(np.minimum(hazards, deepest)) * (1 - _PLAIN_SHARE) / (deepest + 1)

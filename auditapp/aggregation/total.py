@@ -6,13 +6,15 @@ import numpy as np
 
 from auditapp.distributions.base import Distribution, Points
 from auditapp.distributions.counts import CountDistribution
+from auditapp.distributions.displayed import DisplayedDistribution
 from auditapp.domain.arrays import Array, as_levels
-from auditapp.domain.displayed import Displayed
 from auditapp.domain.errors import InputError
 from auditapp.domain.spec import MEASURES
+from auditapp.domain.titles import model_label
+from auditapp.render.blocks import Parts
 
 
-class Total(Displayed, Distribution):
+class Total(DisplayedDistribution):
     """The sum of a random number of independent losses, as `auditapp.compound` returns it.
 
     Attributes
@@ -34,6 +36,8 @@ class Total(Displayed, Distribution):
     >>> round(total.mean(), 9), bool(total.numerical_error("var", 0.99) < 1e-3)
     (30.0, True)
     """
+
+    _quantity = "Total loss in one period"
 
     def __init__(self, frequency: CountDistribution, severity: Distribution) -> None:
         self.frequency, self.severity = frequency, severity
@@ -70,3 +74,11 @@ class Total(Displayed, Distribution):
         levels = as_levels(level)
         errors = self.figures_and_errors(levels.ravel())[1][MEASURES.index(measure)]
         return np.reshape(errors, levels.shape)[()]  # type: ignore[return-value]
+
+    def _blocks(self) -> Parts:
+        frequency, severity = (
+            model_label(name) if (name := getattr(part, "name", None)) else str(part)
+            for part in (self.frequency_fit or self.frequency, self.severity)
+        )
+        yield f"A compound distribution. Severity: {severity}. Frequency: {frequency}."
+        yield self._risk_table()

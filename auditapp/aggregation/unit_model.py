@@ -16,7 +16,7 @@ class UnitModel(NamedTuple):
     """A year's loss as a random number of independent amounts.
 
     Fitting makes one, and so does stating one. Where only period totals are modelled, each amount
-    is the total of a period, and their number is fixed.
+    is the total of a period, and their number is fixed unless the level drifts.
     """
 
     frequency: CountDistribution

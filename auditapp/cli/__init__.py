@@ -9,16 +9,16 @@ import os
 import sys
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated
 
 import typer
 
-from auditapp import __version__
 from auditapp.cli.commands import analyses, assessment, audit, compound, data, lookups, review, runs
 from auditapp.cli.common import DEFAULT_DB
-from auditapp.cli.options import DB_HELP, JSON_HELP
+from auditapp.cli.options import DB_HELP, JSON_HELP, option
 from auditapp.cli.output import raise_write_error, tell
-from auditapp.domain.errors import AuditAppError
+from auditapp.domain.errors import AuditAppError, InputError
+from auditapp.store import journal
+from auditapp.version import __version__
 
 _FREE_TEXT = ("--comment", "-m", "--reason", "--name", "--entity")
 
@@ -33,12 +33,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-app.add_typer(runs.app)
-app.add_typer(assessment.app)
-app.add_typer(analyses.app)
-app.add_typer(compound.app)
-app.add_typer(data.app)
-app.add_typer(lookups.app)
+for group in (runs, assessment, analyses, compound, data, lookups):
+    app.add_typer(group.app)
 app.add_typer(audit.app, name="audit")
 app.add_typer(review.app, name="review")
 
@@ -51,14 +47,11 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _shared_options(
-    db: Annotated[
-        str, typer.Option("--db", envvar="AUDITAPP_DB", metavar="PATH|URL", help=DB_HELP)
-    ] = DEFAULT_DB,
-    as_json: Annotated[bool, typer.Option("--json", help=JSON_HELP)] = False,
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
+    db: str = option("PATH|URL", DB_HELP, "--db", default=DEFAULT_DB, envvar="AUDITAPP_DB"),
+    as_json: bool = option(None, JSON_HELP, "--json", default=False),
+    version: bool = option(
+        None, "Show the version.", "--version", callback=_print_version, is_eager=True
+    ),
 ) -> None:
     """Each command's own --db and --json fall back on these."""
 
@@ -79,18 +72,41 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Modules and rows hold few cycles, and looking for some after every 700 objects is slow.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)  # Python's last search, on its way out, takes 0.4 s
+    with journal.opened() as written:
+        try:
+            status = _status_of(arguments)
+        except Exception:
+            _tell_what_is_kept(written)
+            raise
+    # Scripts rely on the status of a refusal to mean that nothing was written.
+    if written and status == InputError.exit_status:
+        _tell_what_is_kept(written)
+        status = AuditAppError.exit_status
+    sys.exit(status)
+
+
+def _status_of(arguments: Sequence[str] | None) -> int | str | None:
+    """Runs the command, prints any error, and gives the exit status."""
     try:
         try:
             # Typer's own expansion on Windows would rewrite ~, $ and * in comments and passwords.
             app(_with_homes(arguments), prog_name="auditapp", windows_expand_args=False)
-        except SystemExit:
+        except SystemExit as stop:
             raise_write_error()
-            raise
+            return stop.code
     except AuditAppError as error:
         tell(f"Error: {error}")
-        sys.exit(error.exit_status)
+        return error.exit_status
     except OSError as error:
         if error.filename is None:
             raise
         tell(f"Error: Cannot use {error.filename}: {error.strerror}. Choose another name or place.")
-        sys.exit(2)
+        return InputError.exit_status
+    return 0
+
+
+def _tell_what_is_kept(written: Sequence[str]) -> None:
+    if written:
+        tell("The command had already done this, and it is not undone:")
+    for sentence in written:
+        tell(f"  {sentence}")

@@ -2,16 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import typer
 from typer.core import TyperCommand
 
+from auditapp.cli.options import Function, grouped
 from auditapp.domain.errors import ChoiceError, InputError
-from auditapp.domain.wording import quoted
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from auditapp.wording import quoted
 
 _MOST_ANSWERS = 4
 _TYPED = "auditapp.arguments"
@@ -41,8 +40,11 @@ class Command(TyperCommand):
 class Commands(typer.Typer):
     """A group whose commands are of the class above."""
 
-    def command(self, name: str | None = None, **settings: Any) -> Callable[[Function], Function]:
-        return super().command(name, cls=Command, **settings)
+    def add(
+        self, common: str = "", *, name: str | None = None, **groups: Mapping[str, Any]
+    ) -> Callable[[Function], Function]:
+        """Declares a command, with the groups of options that `grouped` describes."""
+        return lambda body: self.command(name, cls=Command)(grouped(body, common, groups))
 
 
 def _values(typed: list[str], flags: list[str]) -> list[str]:

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from auditapp.cli.output import print_csv, print_json, print_table, say, tell
 from auditapp.domain.errors import InputError
-from auditapp.domain.wording import quoted
 from auditapp.reporting.plain import plain
+from auditapp.wording import quoted, sentences
 
 if TYPE_CHECKING:
+    from auditapp.services.side_files import SideFiles
     from auditapp.store.database import Database
 
 DEFAULT_DB = "auditapp.db"
@@ -31,6 +32,7 @@ class Common:
     reason: str | None = None
     report: Path | None = None
     scenario_file: Path | None = None
+    exposure_file: Path | None = None
     fail_on: str | None = None
     jobs: int | None = None
     scheduler: str | None = None
@@ -45,6 +47,12 @@ class Common:
 
         return Database(self.db, notify=tell)
 
+    @property
+    def side_files(self) -> "SideFiles":
+        from auditapp.services.side_files import SideFiles
+
+        return SideFiles(self.scenario_file, self.exposure_file)
+
     def run_id(self, reference: str) -> int:
         from auditapp.services.references import find_run
 
@@ -53,7 +61,9 @@ class Common:
     def command(self, arguments: str) -> str:
         """A command to suggest, with what it needs in order to reach the same database."""
         is_usual = self.database.location == (os.environ.get("AUDITAPP_DB") or DEFAULT_DB)
-        return f"auditapp {arguments}" + f" --db {quoted(self.database.label)}" * (not is_usual)
+        return sentences(
+            f"auditapp {arguments}", not is_usual and f"--db {quoted(self.database.label)}"
+        )
 
     def next_step(self, arguments: str) -> str:
         return f"Next: {self.command(arguments)}"

@@ -33,12 +33,23 @@ def run_on_file(kind: "Kind", losses: str, reading: Given, settings: Given, comm
 
     def service(database: "Database", workers: "Workers") -> "tuple[StoredRun, LossSource]":
         spec = runs.load_spec(given.config, settings)
-        named = given.name, given.reason, given.scenario_file
+        named = given.name, given.reason, given.side_files
         return runs.run_on_file(
             database, kind, losses, reading, spec, given.config, workers, *named
         )
 
     make_run(given, service, (losses, reading.get("index"), reading.get("rates")))
+
+
+def follow(
+    kind: "Kind", run: str, settings: Given, common: Common, against: str | None = None
+) -> None:
+    from auditapp.services.runs import follow_up
+
+    def service(database: "Database", workers: "Workers") -> "tuple[StoredRun, None]":
+        return follow_up(database, kind, common.run_id(run), settings, workers, against), None
+
+    make_run(common, service, [against])
 
 
 def make_run(
@@ -55,7 +66,8 @@ def make_run(
     from auditapp.services.report import checked_style
 
     database = given.database
-    style = checked_style(database, given.report, given.config, look, inputs)
+    read = (*inputs, given.scenario_file, given.exposure_file)
+    style = checked_style(database, given.report, given.config, look, read)
     with progress_bar() as progress:
         stored, source = service(database, Workers(progress, given.jobs, given.scheduler))
     # The run is printed before its report is tried, so that a failing report hides nothing.
@@ -86,7 +98,8 @@ def make_run(
 
 def _next_step(run: "StoredRun", *, reported: bool) -> str:
     run_id, kind = run.header.id, run.header.kind
-    if kind in ("reconstruction", "severity", "frequency"):
+    has_data = run.header.dataset.facts.form != "moments"
+    if kind in ("reconstruction", "severity", "frequency") and has_data:
         return f"validate {run_id}"
     if not reported:
         return f"report {run_id} --output run-{run_id}.pdf"

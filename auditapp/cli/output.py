@@ -1,6 +1,7 @@
 """Writes to the terminal. Results go to standard output, and all else to standard error."""
 
 import errno
+import io
 import os
 import shutil
 import sys
@@ -11,9 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from auditapp.domain.errors import InputError
-from auditapp.domain.wording import printable
+from auditapp.render.blocks import Block
+from auditapp.render.terminal import WIDTH, Summary
 from auditapp.reporting.plain import csv_text, json_text
-from auditapp.reporting.summaries.blocks import WIDTH, Block, Summary, Table
+from auditapp.wording import printable
 
 if TYPE_CHECKING:
     from auditapp.pipeline.workers import Progress
@@ -33,7 +35,8 @@ def tell(text: str) -> None:
 def raise_write_error() -> None:
     """Reports, when the work is done, that some of the result could not be printed."""
     if _write_errors:
-        cause = _write_errors.pop().strerror
+        cause = _write_errors[0].strerror
+        _write_errors.clear()
         raise InputError(
             f"The output could not be written: {cause}. The command did the rest of its work."
         )
@@ -63,19 +66,17 @@ def screen_width() -> int:
     return max(min(shutil.get_terminal_size((WIDTH, 24)).columns, WIDTH), 40)
 
 
-def say_blocks(*blocks: Block) -> None:
-    if shown := [one for one in blocks if not isinstance(one, Table) or len(one.rows) > 1]:
-        say(Summary.of(shown, screen_width()))
+def say_blocks(*blocks: Block | str | None) -> None:
+    if shown := Summary.of(blocks, screen_width()):
+        say(shown)
 
 
-def wrapped(text: str, indent: str = "", hanging: str = "") -> str:
-    return textwrap.fill(
-        text,
-        screen_width(),
-        initial_indent=indent,
-        subsequent_indent=indent + hanging,
-        break_on_hyphens=False,
-    )
+def say_wrapped(text: str, indent: str = "", hanging: str = "") -> None:
+    """A `text` that begins with a new line follows an empty one."""
+    if text.startswith("\n"):
+        say()
+    margins: dict[str, Any] = {"initial_indent": indent, "subsequent_indent": indent + hanging}
+    say(textwrap.fill(text.lstrip("\n"), screen_width(), break_on_hyphens=False, **margins))
 
 
 def print_json(document: Mapping[str, Any]) -> None:
@@ -98,7 +99,13 @@ def say_unshown(count: int) -> None:
 
 
 def print_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> None:
-    _write(sys.stdout, csv_text(rows, columns))
+    """An escape would change the data. So an encoding that lacks a letter gives way to UTF-8."""
+    stream, text = sys.stdout, csv_text(rows, columns)
+    if isinstance(stream, io.TextIOWrapper) and _encodable(text, stream.encoding) != text:
+        tell(f"The CSV is in UTF-8, because {stream.encoding} cannot hold all of its text.")
+        stream.reconfigure(encoding="utf-8")
+        text = f"\N{BYTE ORDER MARK}{text}"  # or Excel would assume the system's encoding
+    _write(stream, text)
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""The rules that raise findings and give verdicts, with their wording."""
+"""The rules that raise a run's findings and give its verdicts. A fit raises its own."""

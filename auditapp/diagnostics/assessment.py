@@ -14,11 +14,12 @@ from auditapp.distributions.notation import Stated
 from auditapp.domain.arrays import Array
 from auditapp.domain.findings import Finding, Grade
 from auditapp.domain.model_file import StatedUnit
-from auditapp.domain.result_rows import ClaimCheck
+from auditapp.domain.result_rows import ClaimCheck, RiskMeasure
 from auditapp.domain.results import RunResults
-from auditapp.domain.wording import counted, figure, first_few, measure_name, p_value
+from auditapp.domain.stated_figures import LeftOut, left_out_of
 from auditapp.fitting.refit import Refit, free_names, in_another_unit, refit, without_thresholds
 from auditapp.fitting.severity.sample import LossSample
+from auditapp.wording import counted, figure, first_few, measure_name, p_value, sentences
 
 # An assessment makes several of these tests, beside the battery's 5%.
 _CLEAR = 0.005
@@ -27,27 +28,30 @@ _MONEY_FACTORS = (1e2, 1e3, 1e6, 1e9, 1e-2, 1e-3, 1e-6, 1e-9)
 _PERIODS = {"half-year": 2, "quarter": 4, "month": 12, "week": 52, "day": 365}
 _NOTABLE_TAU = 0.1
 _FAR_BELOW = 1.5
+_NOTABLY_HIGHER, _SUGGESTIVE = 1.25, 0.05
 
 
 def claim_findings(checks: tuple[ClaimCheck, ...]) -> Iterator[Finding]:
-    for one in (one for one in checks if not one.replicated):
-        name, cause = measure_name(one.measure, one.level), "rounding explains"
-        name += " net of insurance" * one.net
-        if one.years:
-            cause = f"a simulation of {counted(one.years, 'year')} explains"
-        gap = f"The claim is {abs(one.claimed / one.value - 1):.0%} " if one.value else "It is "
-        gap += f"too {'low' if one.claimed < one.value else 'high'}, which is more than {cause}."
-        if math.isinf(one.value):
+    for claim in (claim for claim in checks if not claim.replicated):
+        name, cause = measure_name(claim.measure, claim.level), "rounding explains"
+        if claim.net:
+            name += " net of insurance"
+        if claim.years:
+            cause = f"a simulation of {counted(claim.years, 'year')} explains"
+        claimed, value = claim.claimed, claim.value
+        gap = f"The claim is {abs(claimed / value - 1):.0%} " if value else "It is "
+        gap += f"too {'low' if claimed < value else 'high'}, which is more than {cause}."
+        if math.isinf(value):
             gap = (
                 "The model has no finite mean, so a finite figure only shows where a simulation "
                 "stopped."
             )
-        advice = "" if one.years else " If it was simulated, state the number of years."
+        advice = "" if claim.years else " If it was simulated, state the number of years."
         yield Finding(
             "not-replicated",
             "high",
-            f"{name} is claimed to be {figure(one.claimed)}, but the stated model gives "
-            f"{figure(one.value)}. {gap} Ask the owner how it was computed.{advice}",
+            f"{name} is claimed to be {figure(claimed)}, but the stated model gives "
+            f"{figure(value)}. {gap} Ask the owner how it was computed.{advice}",
         )
 
 
@@ -91,11 +95,10 @@ def rate_findings(seen: CountEvidence) -> Iterator[Finding]:
     )
     periods = {f"a {name}": expected * times for name, times in _PERIODS.items()}
     periods[f"all {round(years)} years together"] = expected / years
+    of_all_rows = expected * seen.rate / max(seen.rate_in_the_file, 1e-9)
     thresholds = {
         "all losses, including those below the threshold": seen.stated_rate * seen.share_recorded,
-        "all rows of the file, including those below the threshold": expected
-        * seen.rate
-        / max(seen.rate_in_the_file, 1e-9),
+        "all rows of the file, including those below the threshold": of_all_rows,
     }
     guesses = periods | thresholds
     best = max(guesses, key=lambda name: seen.p_value(guesses[name]))
@@ -118,22 +121,22 @@ def rate_findings(seen: CountEvidence) -> Iterator[Finding]:
 
 
 def parameter_findings(
-    stated: Stated[Continuous], sample: LossSample, own: Refit | None, effect: float | None
+    stated: Stated[Continuous], sample: LossSample, refitted: Refit | None, effect: float | None
 ) -> Iterator[Finding]:
-    """`own` is the same family fitted to `sample`. It multiplies capital by `effect`."""
+    """`refitted` is the same family fitted to `sample`. It multiplies capital by `effect`."""
     as_stated = sample.log_likelihood(stated.distribution)
-    if own and own.p_value(as_stated) >= _CLEAR:
+    if refitted and refitted.p_value(as_stated) >= _CLEAR:
         return
     if mixed_up := _unit_of_money(stated.distribution, sample, as_stated):
         yield mixed_up
-    if mixed_up or own is None:
+    if mixed_up or refitted is None:
         return
     moved = "" if effect is None else f" That changes the capital by {effect - 1:+.0%}."
-    proper = f"{_listed(own.parameters, free_names(stated))}.{moved}"
+    proper = f"{_listed(refitted.parameters, free_names(stated))}.{moved}"
     naive_sample = without_thresholds(sample)
     if sample.floor and (naive := refit(stated, naive_sample)):
         gap = naive.log_likelihood - naive_sample.log_likelihood(stated.distribution)
-        if gap < (own.log_likelihood - as_stated) / 4:
+        if gap < (refitted.log_likelihood - as_stated) / 4:
             yield Finding(
                 "truncation-ignored",
                 "high",
@@ -144,7 +147,7 @@ def parameter_findings(
             )
             return
     singly = {name: refit(stated, sample, [name]) for name in free_names(stated)}
-    fitted = {name: one for name, one in singly.items() if one}
+    fitted = {name: fit for name, fit in singly.items() if fit}
     cause = ""
     if fitted:
         name = max(fitted, key=lambda key: fitted[key].log_likelihood)
@@ -154,7 +157,41 @@ def parameter_findings(
         "parameters-differ",
         "medium" if effect is not None and effect < _MATERIAL else "high",
         f"The severity's parameters do not follow from the losses (p-value "
-        f"{p_value(own.p_value(as_stated))}).{cause} Fitting the same family gives {proper}",
+        f"{p_value(refitted.p_value(as_stated))}).{cause} Fitting the same family gives {proper}",
+    )
+
+
+def higher_refit(stated: float, refitted: float, level: float, chance: float) -> Iterator[Finding]:
+    """For parameters that the losses do not reject. `chance` is the p-value of that test."""
+    if not 0 < _NOTABLY_HIGHER * stated < refitted:
+        return
+    clear = chance < _SUGGESTIVE and refitted > _FAR_BELOW * stated
+    more = f", which is {refitted / stated - 1:.0%} more" if math.isfinite(refitted) else ""
+    yield Finding(
+        "parameters-differ",
+        "high" if clear else "medium",
+        f"The stated model gives {measure_name('var', level)} of {figure(stated)}. Its own "
+        f"family, fitted again to the losses, gives {figure(refitted)}{more}. The losses do not "
+        f"rule out the stated parameters (p-value {p_value(chance)}), but they support the higher "
+        "figure better. Ask the owner how the parameters were chosen.",
+    )
+
+
+def left_out_findings(
+    left_out: LeftOut, threshold: float, var: float, alike: RiskMeasure | None
+) -> Iterator[Finding]:
+    """`var` is the stated model's, and `alike` our estimate from the losses that it covers."""
+    ours = ""
+    if alike:
+        name = measure_name("var", alike.level)
+        ours = f" From the covered losses alone, our estimate of {name} is {figure(alike.value)}."
+    with_them = var + left_out.annual_total
+    grade: Grade = "medium" if with_them > _MATERIAL * var else "low"
+    yield Finding(
+        "below-threshold",
+        "high" if with_them > _FAR_BELOW * var else grade,
+        f"The model's threshold of {threshold:,.10g} is above that of the data. "
+        f"{left_out.in_words}{ours} Ask the owner how the capital allows for the smaller losses.",
     )
 
 
@@ -215,12 +252,13 @@ def method_findings(
             yield Finding("light-tail", "high", message)
             return
     if exponential and (far_index is None or far_index < 3):
-        seen = "The recorded losses suggest a heavier tail." if far_index else ""
-        message = (
+        message = sentences(
             "The stated tail falls exponentially or faster, which large operational and insurance "
-            f"losses seldom do. {seen} Ask the owner for the evidence."
+            "losses seldom do.",
+            far_index and "The recorded losses suggest a heavier tail.",
+            "Ask the owner for the evidence.",
         )
-        yield Finding("light-tail", "medium", " ".join(message.split()))
+        yield Finding("light-tail", "medium", message)
 
 
 def _falls_exponentially(severity: Continuous) -> bool:
@@ -251,10 +289,14 @@ def table_findings(unit: StatedUnit, top_level: float) -> Iterator[Finding]:
             "assumption. The model's parameters cannot be checked."
         )
         yield Finding("extrapolation", "medium" if last <= top_level else "low", message)
-    years = sum(count for _, count in unit.years)
-    if years and years * (1 - top_level) < 100:
+    years = unit.year_count
+    beyond = years * (1 - top_level)
+    if unit.has_weights:  # the largest years are listed singly
+        from_the_top = np.cumsum([count for _, count in reversed(unit.years)])
+        beyond = int(np.count_nonzero(from_the_top <= beyond))
+    if years and beyond < 100:
         message = (
-            f"Only {years * (1 - top_level):,.3g} of the {years:,} simulated years lie beyond the "
+            f"Only {beyond:,.3g} of the {years:,} simulated years lie beyond the "
             "highest level, so its figures are uncertain. Ask the owner for more years."
         )
         yield Finding("numerical-error", "medium", message)
@@ -263,14 +305,18 @@ def table_findings(unit: StatedUnit, top_level: float) -> Iterator[Finding]:
 def comparison_findings(results: RunResults) -> Iterator[Finding]:
     ours = results.our_estimate
     stated = ours and results.figure_of(results.headline.model, "var", ours.level)
-    if ours and stated and ours.lower and stated.value < ours.lower:
+    left_out, added, allowed = left_out_of(results), 0.0, ""
+    if left_out and any(row.step == "threshold" for row in results.bridge_steps):
+        added = left_out.annual_total
+        allowed = f", even with the {figure(added)} that the losses below its threshold add"
+    if ours and stated and ours.lower and stated.value + added < ours.lower:
         yield Finding(
             "below-estimate",
-            "high" if stated.value < ours.lower / _FAR_BELOW else "medium",
+            "high" if stated.value + added < ours.lower / _FAR_BELOW else "medium",
             f"The stated model gives {measure_name('var', ours.level)} of {figure(stated.value)}. "
             f"Our estimate is {figure(ours.value)}. The stated figure is below the lower limit of "
-            f"our interval, which is {figure(ours.lower)}. The bridge shows which choices make "
-            "the difference.",
+            f"our interval, which is {figure(ours.lower)}{allowed}. The bridge shows which choices "
+            "make the difference.",
         )
 
 
@@ -297,7 +343,9 @@ def stated_dependence_findings(
     if family == "sum" or len(seen) < 2 or size < 5:
         return
     observed = float(dependence.observed[np.ix_(seen, seen)][pairs].mean())
-    stated = float(dependence.tau[np.ix_(seen, seen)][pairs].mean()) * (family != "independent")
+    stated = float(dependence.tau[np.ix_(seen, seen)][pairs].mean())
+    if family == "independent":
+        stated = 0.0
     error = math.sqrt(2 * (2 * size + 5) / (9 * size * (size - 1)) / (len(seen) // 2))
     if (
         observed - stated > _NOTABLE_TAU

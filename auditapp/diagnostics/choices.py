@@ -10,16 +10,16 @@ from auditapp.domain.result_rows import ModelFit
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
 from auditapp.domain.titles import model_title
-from auditapp.domain.wording import counted
 from auditapp.fitting.decompounding.model import Decompounding
 from auditapp.fitting.fitted import Fitted
 from auditapp.fitting.frequency.disentangling import Disentangling
 from auditapp.fitting.frequency.model import FrequencyFit
 from auditapp.fitting.severity.choice import CLOSE_BIC, DECISIVE_BIC, SeverityChoice
 from auditapp.fitting.severity.model import SeverityFit, twin_of
+from auditapp.wording import counted
 
 # Findings about the data or an assumption that all models share, whichever step raised them.
-_SHARED = ("frequency-trend", "zero-losses", "piled-losses")
+_SHARED: tuple[Code, ...] = ("frequency-trend", "zero-losses", "piled-losses")
 _STATED, _PINNED = "stated in the specification", "set by the specification"
 _CHAMPIONS = {"stated": "the stated champion", "pinned": "the champion set by the specification"}
 
@@ -65,6 +65,7 @@ def reason_for_severity(fit: SeverityFit, choice: SeverityChoice) -> str:
         weighed = "combines many tail shapes, each weighted by its fit to the largest losses"
         return weighed if fit is chosen else f"{weighed}, for comparison with {champion}"
     gap = fit.bic - min(other.bic for other in fits)
+    behind = f"its BIC is {gap:.1f} above the lowest"
     if fit is chosen:
         reason = {
             "stated": _STATED,
@@ -78,11 +79,7 @@ def reason_for_severity(fit: SeverityFit, choice: SeverityChoice) -> str:
     elif twin := twin_of(fit, fits):
         reason = f"the same distribution as {model_title(twin.name)}"
     elif choice.rule == "tail":
-        reason = (
-            f"its BIC is {gap:.1f} above the lowest"
-            if gap
-            else "lowest BIC of the severity families"
-        )
+        reason = behind if gap else "lowest BIC of the severity families"
     elif math.isinf(chosen.bic):
         reason = f"allows a recorded loss that is impossible under {champion}"
     elif fit.bic < chosen.bic and choice.is_imposed:
@@ -93,9 +90,10 @@ def reason_for_severity(fit: SeverityFit, choice: SeverityChoice) -> str:
             "lowest BIC"
         )
     else:
-        reason = f"its BIC is {gap:.1f} above the lowest"
-    remarks = ["one component is not needed"] * bool(fit.estimate.needless)
-    remarks += ["the likelihood has no maximum"] * fit.estimate.optimum.on_boundary
+        reason = behind
+    remarks = ["one component is not needed"] if fit.estimate.needless else []
+    if fit.estimate.optimum.on_boundary:
+        remarks.append("the likelihood has no maximum")
     return f"{reason} ({', and '.join(remarks)})" if remarks else reason
 
 
@@ -156,8 +154,13 @@ def under_a_bound(
         yield Finding("infinite-mean", "medium", message)
 
 
-def as_challengers(results: RunResults, label: str, reason: str = "") -> RunResults:
-    """Demotes one analysis's results. A challenger's troubles do not weigh on the capital."""
+def as_challengers(
+    results: RunResults, label: str, reason: str = "", *, shares_trend: bool = True
+) -> RunResults:
+    """Demotes one analysis's results. A challenger's troubles do not weigh on the capital.
+
+    A trend in the counts does, if the champion `shares_trend` by not following one of its own.
+    """
 
     def demoted(fit: ModelFit) -> ModelFit:
         if fit.role != "champion":
@@ -165,7 +168,7 @@ def as_challengers(results: RunResults, label: str, reason: str = "") -> RunResu
         return replace(fit, role="challenger", reason=fit.reason + reason)
 
     def muted(finding: Finding) -> Finding:
-        if finding.code in _SHARED:
+        if finding.code in _SHARED and (shares_trend or finding.code != "frequency-trend"):
             return finding
         return replace(
             finding, severity="low", message=f"{label} (a challenger): {finding.message}"

@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 from scipy.special import pdtrc
 
+from auditapp.diagnostics.similar_labels import similar_labels
 from auditapp.domain.arrays import Counts
 from auditapp.domain.findings import Finding, Grade
 from auditapp.domain.records import (
@@ -19,8 +20,7 @@ from auditapp.domain.records import (
     ReconciliationLine,
 )
 from auditapp.domain.samples import YEARS_TO_COUNT_BY_YEAR, CountHistory, History, Losses
-from auditapp.domain.similar_labels import similar_labels
-from auditapp.domain.wording import counted, figure, first_few
+from auditapp.wording import counted, figure, first_few, sentences
 
 _MOST_TIED, _FEWEST_TIED = 0.1, 5
 _COMFORTABLE_LOSSES = 100
@@ -43,27 +43,28 @@ def _rows_left_out(data: LossData) -> Iterator[Finding]:
     if (rejected := facts.reconciled("rejected")).row_count:
         places = [facts.place(row.source_line) for row in data.rejected[:_LINES_NAMED]]
         numbers = ", ".join(place.removeprefix("line ") for place in places)
-        lines = "; ".join(places) if facts.parts else f"line{'s' * (len(places) > 1)} {numbers}"
+        noun = "lines" if len(places) > 1 else "line"
+        lines = "; ".join(places) if facts.parts else f"{noun} {numbers}"
+        more = " ..." if rejected.row_count > _LINES_NAMED else ""
         yield Finding(
             "rejected-rows",
             "high",
             f"{counted(rejected.row_count, 'row was', 'rows were')} left out as invalid, on "
-            f"{lines}{' ...' * (rejected.row_count > _LINES_NAMED)}. The amounts that could be "
-            f"read total {facts.with_unit(rejected.total)}. A rejected row could be a large loss, "
+            f"{lines}{more}. The amounts that could be read total "
+            f"{facts.with_unit(rejected.total)}. A rejected row could be a large loss, "
             "so the figures may be too low. Correct the file and import it again.",
         )
     if (below := facts.reconciled("below-threshold")).row_count:
-        own = data.records[0].threshold is not None
-        which = (
-            "their thresholds" if own else f"the threshold of {facts.with_unit(facts.threshold)}"
-        )
+        which = f"the threshold of {facts.with_unit(facts.threshold)}"
+        if by_row := data.records[0].threshold is not None:
+            which = "their thresholds"
         message = (
             f"Losses below {which} were left out ({_told(below, facts)}). No figure includes "
             "losses of that size."
         )
         # 10,000 is a usual threshold in euros, and leaves little of a file in thousands.
         unscaled = facts.scale and facts.threshold >= 1000 and not facts.options.threshold_scale
-        if slip := bool(unscaled and not own and below.row_count > facts.used_count):
+        if slip := bool(unscaled and not by_row and below.row_count > facts.used_count):
             message += (
                 f" The threshold is in {facts.amount_unit}, as the amounts are. If whole units "
                 f"were meant, give --threshold {(facts.threshold / 1000).normalize():f}k."
@@ -93,17 +94,15 @@ def _repeats(data: LossData) -> Iterator[Finding]:
 
 def _shared_events(facts: DatasetFacts) -> Iterator[Finding]:
     if (shared := facts.reconciled("shared")).row_count:
-        across = (
-            " An event that affects several units is best modelled as one loss, so also compare "
-            "with a run without --unit." * bool(facts.units)
-        )
-        yield Finding(
-            "shared-events",
-            "high" if shared.total > facts.used_total * Decimal(_MATERIAL_SHARE) else "medium",
+        message = sentences(
             f"Some rows belong to the same event as an earlier row ({_told(shared, facts)}). They "
             "were modelled as separate losses, which understates the largest events. Use "
-            f"--sum-events to add up the rows of each event.{across}",
+            "--sum-events to add up the rows of each event.",
+            facts.units
+            and "An event that affects several units is best modelled as one loss, so "
+            "also compare with a run without --unit.",
         )
+        yield Finding("shared-events", _grade_by_share(shared, facts), message)
 
 
 def _uneven_thresholds(facts: DatasetFacts) -> Iterator[Finding]:
@@ -123,7 +122,7 @@ def _doubts_of_the_reading(facts: DatasetFacts) -> Iterator[Finding]:
     if (hidden := facts.reconciled("hidden")).row_count:
         yield Finding(
             "hidden-rows",
-            "high" if hidden.total > facts.used_total * Decimal(_MATERIAL_SHARE) else "medium",
+            _grade_by_share(hidden, facts),
             f"The workbook hides some rows, and they were used ({_told(hidden, facts)}). A filter "
             "hides rows but does not remove them. If they do not belong in the data, delete them "
             "and import again.",
@@ -131,7 +130,7 @@ def _doubts_of_the_reading(facts: DatasetFacts) -> Iterator[Finding]:
     if (reserves := facts.reconciled("reserves")).row_count:
         yield Finding(
             "reserves-left-out",
-            "high" if reserves.total > facts.used_total * Decimal(_MATERIAL_SHARE) else "medium",
+            _grade_by_share(reserves, facts),
             "The amounts include only what has been paid, so the open claims are understated. "
             f"The file also has reserves ({_told(reserves, facts)}). Add the two columns up, as "
             'in --amount "Paid + Reserve". If the payments alone are meant, name their column '
@@ -238,7 +237,8 @@ def _gaps(history: History) -> Iterator[Finding]:
         return
     year = history.period.per_year
     cause = "Look for missing records or a mistyped date, or set --from and --to."
-    if strays := _strays(history.data, [one for one in stretches if len(one) >= min(length, year)]):
+    gaps = [stretch for stretch in stretches if len(stretch) >= min(length, year)]
+    if strays := _strays(history.data, gaps):
         place = history.data.facts.place
         named = ", ".join(f"{place(row.source_line)} ({row.loss_date})" for row in strays)
         cause = (
@@ -274,16 +274,14 @@ def _dominant_loss(data: LossData) -> Iterator[Finding]:
     where = largest.loss_date or data.facts.place(largest.source_line)
     if share >= _DOMINANT_SHARE:
         apart = all(largest.amount >= _FAR_APART * other.amount for other in others)
-        yield Finding(
-            "dominant-loss",
-            "high" if apart else "medium",
+        message = sentences(
             f"One loss, {data.facts.with_unit(largest.amount)} on {where}, is {share:.0%} of the "
-            "total. "
-            + f"It is over {_FAR_APART} times the next largest. "
-            * apart
-            + "The tail of every model depends heavily on this loss. Check the record, and "
+            "total.",
+            apart and f"It is over {_FAR_APART} times the next largest.",
+            "The tail of every model depends heavily on this loss. Check the record, and "
             "consider whether such a loss could happen again.",
         )
+        yield Finding("dominant-loss", "high" if apart else "medium", message)
 
 
 def _has_losses(row: PeriodCount) -> bool:
@@ -294,6 +292,10 @@ def _told(line: ReconciliationLine, facts: DatasetFacts) -> str:
     return f"{_losses(line.row_count)}, total {facts.with_unit(line.total)}"
 
 
+def _grade_by_share(line: ReconciliationLine, facts: DatasetFacts) -> Grade:
+    return "high" if line.total > facts.used_total * Decimal(_MATERIAL_SHARE) else "medium"
+
+
 def _losses(count: int) -> str:
     return counted(count, "loss", "losses")
 
@@ -302,7 +304,7 @@ def loss_findings(losses: Losses, *, body_matters: bool = True) -> Iterator[Find
     """`body_matters` is whether the small losses shape the champion's tail, as in a family."""
     of_the_body: Grade = "high" if body_matters else "medium"
     if losses.smaller:
-        smaller = counted(losses.smaller, "loss", "losses")
+        smaller = _losses(losses.smaller)
         message = f"Losses below {losses.threshold:,.10g} were left out of this fit ({smaller})."
         yield Finding("below-threshold", "low", message)
     if losses.external:
@@ -316,12 +318,12 @@ def loss_findings(losses: Losses, *, body_matters: bool = True) -> Iterator[Find
     if losses.zeros:
         message = (
             "Amounts of zero were left out of the severity and the frequency "
-            f"({counted(losses.zeros, 'loss', 'losses')}). This does not change any total."
+            f"({_losses(losses.zeros)}). This does not change any total."
         )
         yield Finding("zero-losses", "low", message)
     amounts, ties = np.unique(losses.amounts[~losses.censored], return_counts=True)
     if _ends_in_a_pile(ties):
-        which = " that is not marked as censored" * bool(losses.censored.any())
+        which = " that is not marked as censored" if losses.censored.any() else ""
         message = (
             f"{ties[-1]:,} losses are exactly {amounts[-1]:,.15g}, which is the largest amount"
             f"{which}. They look capped at a policy limit. They were fitted as exact amounts, "
@@ -370,11 +372,13 @@ def _ends_in_a_pile(ties: Counts) -> bool:
     return bool(pdtrc(ties[-1] - 2, usual) < _CHANCE_OF_A_PILE)
 
 
-def few_counts(history: CountHistory) -> Iterator[Finding]:
+def few_counts(
+    history: CountHistory,
+    effect: str = "The fitted frequency and its intervals do not include that variation.",
+) -> Iterator[Finding]:
     if history.counts.size < YEARS_TO_COUNT_BY_YEAR * history.period.per_year:
         message = (
             f"The counts cover only {history.label}. That is too short to show how much one year "
-            "differs from another. The fitted frequency and its intervals do not include that "
-            "variation."
+            f"differs from another. {effect}"
         )
         yield Finding("few-periods", "medium", message)

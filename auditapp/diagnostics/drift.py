@@ -6,7 +6,7 @@ from typing import NamedTuple
 from auditapp.domain.findings import Finding
 from auditapp.domain.result_rows import RiskMeasure
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import figure, measure_name, p_value
+from auditapp.wording import figure, measure_name, p_value
 
 _SLIGHT_EFFECT = 0.1
 

@@ -14,8 +14,9 @@ from auditapp.domain.periods import Period
 from auditapp.domain.results import RunResults
 from auditapp.domain.samples import History
 from auditapp.domain.spec import Spec
+from auditapp.domain.stated_figures import left_out_of
 from auditapp.domain.titles import model_title
-from auditapp.domain.wording import counted, figure, measure_name, percent
+from auditapp.wording import counted, figure, measure_name, percent
 
 _WIDE_SPREAD, _VERY_WIDE_SPREAD = 1.5, 3.0
 _TOLERABLE_NUMERICAL_ERROR, _TOLERABLE_SIMULATION_ERROR = 1e-4, 0.05
@@ -40,8 +41,8 @@ def extrapolation(observed: float, noun: str, spec: Spec) -> Iterator[Finding]:
         yield Finding(
             "extrapolation",
             "medium",
-            f"The data cover {counted(round(observed), noun, plural)}, but VaR "
-            f"{percent(beyond[-1])} is exceeded only once in "
+            f"The data cover {counted(round(observed), noun, plural)}, but a test of VaR "
+            f"{percent(beyond[-1])} would need at least "
             f"{counted(round(1 / (1 - beyond[-1])), noun, plural)}. Figures from "
             f"{percent(beyond[0])} up therefore depend on the model's tail, and the data cannot "
             "confirm them.",
@@ -82,23 +83,54 @@ def champion_findings(results: RunResults) -> Iterator[Finding]:
         yield Finding("numerical-error", "medium", message)
 
 
+def useless_var(var: float, level: float) -> Iterator[Finding]:
+    """`var` is that of a year's total."""
+    name = measure_name("var", level)
+    if math.isinf(var):
+        message = (
+            f"{name} is shown as infinite, because it is too large to compute. The tail is far "
+            "heavier than that of any real loss. Check the severity's parameters and their order."
+        )
+        yield Finding("infinite-var", "high", message)
+    elif not var:
+        message = (
+            f"{name} is zero, because the chance of any loss in a year is at most "
+            f"{percent(round(1 - level, 10))}. VaR says nothing about so rare a loss. Check the "
+            "frequency, or use TVaR."
+        )
+        yield Finding("zero-var", "medium", message)
+
+
 def experience_findings(results: RunResults) -> Iterator[Finding]:
-    top = results.headline
+    top, left_out = results.headline, left_out_of(results)
     name = measure_name("var", top.level)
-    for seen in results.experience:
+    if results.bridge_steps and results.champion and results.champion.mean == 0:
+        message = (
+            f"{name} is zero, because the stated model has no loss at all. Give a scenario some "
+            "weight, or state a frequency and a severity."
+        )
+        yield Finding("zero-var", "high", message)
+    elif results.capital:
+        yield from useless_var(top.value, top.level)
+    for recorded in results.experience:
+        seen, lead = recorded, "The"
+        if left_out:  # a model answers only for the losses that it covers
+            year, total = int(left_out.worst_year), left_out.worst_total
+            seen = replace(recorded, worst_year=year, worst_total=total)
+            lead = "For the losses from the model's threshold up, the"
         worst = (
-            f"The worst recorded year was {seen.worst_year}, with a total of "
+            f"{lead} worst recorded year was {seen.worst_year}, with a total of "
             f"{figure(seen.worst_total)}."
         )
         if results.data_alone > _IMPLAUSIBLE_MULTIPLE * seen.worst_total > 0:
+            whose = name if results.data_alone == top.value else f"{name} without the scenarios"
             yield Finding(
                 "implausible",
                 "high",
-                f"{name}{' without the scenarios' * (results.data_alone != top.value)} is "
-                f"{figure(results.data_alone / seen.worst_total, 2)} times the worst year. "
-                f"{worst} The figure comes from the model's far tail, and may exceed anything "
-                "that could be lost. Compare it with the firm's exposure, and consider setting "
-                "largest_loss.",
+                f"{whose} is {figure(results.data_alone / seen.worst_total, 2)} times the worst "
+                f"year. {worst} The figure comes from the model's far tail, and may exceed "
+                "anything that could be lost. Compare it with the firm's exposure, and consider "
+                "setting largest_loss.",
             )
         if top.value < seen.worst_total:
             chance = 1 - top.level**seen.years
@@ -124,11 +156,11 @@ def graded_by_the_interval(results: RunResults) -> RunResults:
     if not all(top.lower <= (row.value or 0.0) <= top.upper for row in moved):
         return results
 
-    def regraded(one: Finding) -> Finding:
-        if (one.code, one.severity) != ("sensitive", "high"):
-            return one
+    def regraded(finding: Finding) -> Finding:
+        if (finding.code, finding.severity) != ("sensitive", "high"):
+            return finding
         excuse = "Every change by a factor of two or more stays within the interval."
-        return replace(one, severity="medium", message=f"{one.message} {excuse}")
+        return replace(finding, severity="medium", message=f"{finding.message} {excuse}")
 
     return replace(results, findings=tuple(map(regraded, results.findings)))
 

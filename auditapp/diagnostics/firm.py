@@ -11,13 +11,13 @@ from auditapp.aggregation.copulas import mean_of_pairs
 from auditapp.aggregation.firm_model import UnitDependence
 from auditapp.diagnostics.assessment import comparison_findings
 from auditapp.diagnostics.figures import experience_findings
-from auditapp.domain.findings import WHOLE_FILE, Finding
+from auditapp.domain.findings import WHOLE_FILE, Code, Finding
 from auditapp.domain.records import Pool, exact_sum
 from auditapp.domain.result_rows import ModelVerdict, Verdict
 from auditapp.domain.results import RunResults
 from auditapp.domain.titles import model_title
-from auditapp.domain.wording import counted, first_few, measure_name
 from auditapp.validation.checks import SIGNIFICANCE
+from auditapp.wording import counted, first_few, measure_name
 
 _AMPLE_PERIODS = 36
 _NOTABLE_GAP = 0.1
@@ -25,8 +25,8 @@ _NOTABLE_ERROR = 0.02
 _MOST_MEMBERS_NAMED = 8
 _MOST_NAMED = 5
 _MINOR_SHARE = 0.1
-_OF_TESTS = ("poor-fit", "backtest", "serial-dependence", "trend", "frequency-trend")
-_OF_THE_FIGURE = ("implausible", "sensitive", "model-spread", "few-losses")
+_OF_TESTS: set[Code] = {"poor-fit", "backtest", "serial-dependence", "trend", "frequency-trend"}
+_OF_THE_FIGURE: set[Code] = {"implausible", "sensitive", "model-spread", "few-losses"}
 _OUTCOMES = {
     "fail": "failed validation",
     "warn": "had a borderline result",
@@ -44,12 +44,12 @@ def said_once(firm: RunResults, units: Mapping[str, RunResults]) -> Iterator[Fin
     shares = _shares(firm)
     for name in sorted(units, key=shares.__getitem__, reverse=True):
         # The periods are the firm's, which says so itself.
-        for finding in (one for one in units[name].findings if one.code != "partial-period"):
+        for finding in (row for row in units[name].findings if row.code != "partial-period"):
             if times[finding] == len(units):
                 yield replace(finding, unit=WHOLE_FILE)
             else:
-                own = replace(finding, unit=name)
-                yield _in_a_firm(own, units[name].verdict, shares[name], len(units))
+                of_unit = replace(finding, unit=name)
+                yield _in_a_firm(of_unit, units[name].verdict, shares[name], len(units))
 
 
 def _in_a_firm(finding: Finding, verdict: ModelVerdict | None, share: float, units: int) -> Finding:
@@ -77,9 +77,8 @@ def firm_findings(
     name = measure_name("var", top.level)
     yield from experience_findings(firm)
     yield from comparison_findings(firm)
-    if heavy := [
-        unit for unit, own in units.items() if own.champion and own.champion.mean == math.inf
-    ]:
+    champions = {unit: results.champion for unit, results in units.items()}
+    if heavy := [unit for unit, fit in champions.items() if fit and fit.mean == math.inf]:
         yield Finding(
             "infinite-mean",
             "high",
@@ -103,34 +102,34 @@ def firm_findings(
         )
         yield Finding("numerical-error", "medium", message)
     if resampled and top.lower is None:
-        lacking = [unit for unit, own in units.items() if own.headline.lower is None]
+        lacking = [unit for unit, results in units.items() if results.headline.lower is None]
         message = f"The firm has no interval, because these units have none: {_named(lacking)}."
         yield Finding("failed-replicates", "high", message)
 
 
 def firm_verdict(firm: RunResults, units: Mapping[str, RunResults]) -> ModelVerdict:
     """Among many sound models a few fail by chance, so one failure need not fail the firm."""
-    own = {name: results.verdict for name, results in units.items() if results.verdict}
+    verdicts = {name: results.verdict for name, results in units.items() if results.verdict}
     shares = _shares(firm)
     parts = []
     for word, told in _OUTCOMES.items():
-        if found := [name for name, row in own.items() if row.verdict == word]:
+        if found := [name for name, row in verdicts.items() if row.verdict == word]:
             share = sum(shares[name] for name in found)
             part = "under 1%" if share < 0.01 else f"{share:.0%}"
-            which = f"{len(found)} of {counted(len(own), 'unit')}"
+            which = f"{len(found)} of {counted(len(verdicts), 'unit')}"
             parts.append(f"{which} {told} ({part} of the capital).")
-    p_values = [row.adjusted_p_value for row in own.values() if row.adjusted_p_value is not None]
+    p_values = [p for row in verdicts.values() if (p := row.adjusted_p_value) is not None]
     least = min(min(p_values) * len(p_values), 1.0) if p_values else None
     verdict: Verdict = "warn" if parts else "pass"
     if least is not None and least < SIGNIFICANCE:
         verdict = "fail"
-    elif all(row.verdict == "too-little-data" for row in own.values()):
+    elif all(row.verdict == "too-little-data" for row in verdicts.values()):
         verdict = "too-little-data"
-    everyone = "The only unit" if len(own) == 1 else f"All {len(own):,} units"
+    everyone = "The only unit" if len(verdicts) == 1 else f"All {len(verdicts):,} units"
     outcome = " ".join(parts) or f"{everyone} passed validation."
     meaning = f"{outcome} No test can check the dependence between the units' worst years."
     return ModelVerdict(
-        firm.headline.model, verdict, sum(row.tests for row in own.values()), least, meaning
+        firm.headline.model, verdict, sum(row.tests for row in verdicts.values()), least, meaning
     )
 
 
@@ -154,8 +153,8 @@ def dependence_findings(dependence: UnitDependence, family: str) -> Iterator[Fin
     if family == "gaussian":
         message = (
             "The Gaussian copula makes the units' worst years nearly independent, which can "
-            "understate the capital. Supervisors reject it (Regulation (EU) 2018/959, article "
-            "34). Set copula = student-t."
+            "understate the capital. The EU's former rules for advanced operational risk models "
+            "did not allow it (Regulation 2018/959, article 34). Set copula = student-t."
         )
         yield Finding("gaussian-copula", "high", message)
     elif dependence.becomes_independence(family):
@@ -212,8 +211,8 @@ def _no_dependence(dependence: UnitDependence, family: str) -> str:
 
 def sparse_findings(pools: Sequence[Pool], fewest: int) -> Iterator[Finding]:
     for pool in (pool for pool in pools if len(pool.members) > 1):
-        told = [f"{one.unit} ({one.used_count:,})" for one in pool.members]
-        total = exact_sum(one.used_total for one in pool.members)
+        told = [f"{member.unit} ({member.used_count:,})" for member in pool.members]
+        total = exact_sum(member.used_total for member in pool.members)
         yield Finding(
             "sparse-unit",
             "medium",

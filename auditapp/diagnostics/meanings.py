@@ -1,8 +1,8 @@
-"""What one result of a test or score means. `domain/check_definitions.py` defines the tests."""
+"""What one result of a test or score means. `reporting/check_definitions.py` defines the tests."""
 
-from auditapp.domain.wording import counted, percent
 from auditapp.fitting.frequency.model import FrequencyFit
 from auditapp.validation.checks import SIGNIFICANCE, Check
+from auditapp.wording import counted, percent
 
 _WHEN_REJECTED = {
     "kolmogorov-smirnov": "The data differ from the model at one point or more.",

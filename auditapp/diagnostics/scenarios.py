@@ -6,7 +6,8 @@ from auditapp.domain.findings import Finding
 from auditapp.domain.records import DatasetFacts
 from auditapp.domain.result_rows import NetMeasure, ScenarioCheck
 from auditapp.domain.scenarios import Scenario
-from auditapp.domain.wording import (
+from auditapp.validation.checks import SIGNIFICANCE
+from auditapp.wording import (
     counted,
     figure,
     first_few,
@@ -14,8 +15,8 @@ from auditapp.domain.wording import (
     measure_name,
     p_value,
     percent,
+    sentences,
 )
-from auditapp.validation.checks import SIGNIFICANCE
 
 _FAR_BEYOND, _NOTABLE_ERROR = 100, 0.02
 
@@ -64,7 +65,7 @@ def scenario_findings(row: ScenarioCheck) -> Iterator[Finding]:
 
 
 def undocumented(scenarios: Sequence[Scenario]) -> Iterator[Finding]:
-    if lacking := [one.name for one in scenarios if not (one.owner and one.date and one.rationale)]:
+    if lacking := [row.name for row in scenarios if not (row.owner and row.date and row.rationale)]:
         yield Finding(
             "scenario-undocumented",
             "medium",
@@ -75,16 +76,13 @@ def undocumented(scenarios: Sequence[Scenario]) -> Iterator[Finding]:
 
 
 def counted_twice(facts: DatasetFacts) -> Finding:
-    column = f" The amounts come from the column {facts.amount_column!r}." * bool(
-        facts.amount_column
-    )
-    return Finding(
-        "recoveries-counted-twice",
-        "high",
-        f"The losses were read net of recoveries, and insurance is then deducted again.{column} "
+    message = sentences(
+        "The losses were read net of recoveries, and insurance is then deducted again.",
+        facts.amount_column and f"The amounts come from the column {facts.amount_column!r}.",
         "If those recoveries include insurance, both the gross and the net capital are too low. "
         "Import the gross amounts.",
     )
+    return Finding("recoveries-counted-twice", "high", message)
 
 
 def net_findings(top: NetMeasure, cap: float | None) -> Iterator[Finding]:

@@ -1,7 +1,7 @@
 """What each shock is, in words."""
 
 from auditapp.domain.result_rows import Shock
-from auditapp.domain.wording import figure
+from auditapp.wording import figure
 
 
 def shock_in_words(shock: Shock, size: float | None, once_in_years: float = 0.0) -> str:

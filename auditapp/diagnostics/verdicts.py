@@ -15,9 +15,10 @@ from auditapp.domain.result_rows import (
     Verdict,
 )
 from auditapp.domain.results import RunResults
+from auditapp.domain.rules import CURRENT, Rules
 from auditapp.domain.titles import model_title
-from auditapp.domain.wording import check_name, counted, figure, measure_name, p_value
 from auditapp.validation.checks import SIGNIFICANCE, holm
+from auditapp.wording import check_name, counted, figure, measure_name, p_value, sentences
 
 _MATERIAL, _GRAVE = 1.25, 2.0
 _MOST_NAMED = 3
@@ -62,6 +63,10 @@ _CONCERNS: dict[Code, str] = {
         "frequency on recent years or on the trend."
     ),
 }
+_TREND_OF_TOTALS = (
+    "The totals rise or fall over time, but their density is fitted as if they did not. Adjust "
+    "them for inflation with --index, or shorten the observation window with --from."
+)
 _CODES: dict[str, Code] = {
     "kupiec": "backtest",
     "christoffersen": "backtest",
@@ -71,20 +76,27 @@ _CODES: dict[str, Code] = {
 }
 
 
-def with_verdicts(results: RunResults, *, overall: bool) -> RunResults:
-    """The champion answers for its frequency, and for every test of the data's independence."""
+def with_verdicts(results: RunResults, *, overall: bool, rules: Rules = CURRENT) -> RunResults:
+    """The champion answers for its frequency, and for every test of the data's independence.
+
+    A forecast does not assume that periods are alike, so their tests are then the challenger's.
+    A reconstruction has such tests of its own totals, and answers only for those.
+    """
     champion = results.champion
     assert champion is not None
     behind = {champion.model}
     if champion.fitted_to == "losses" and results.frequency:
         behind.add(results.frequency.model)
+    answers_alone = champion.fitted_to == "totals" and rules.challengers_tests_apart
+    assumes_all = not (results.forecasts or answers_alone)
     rows = list(results.validation_results)
     families: dict[str, list[int]] = {champion.model: []}
     for place, row in enumerate(rows):
         if row.verdict and row.p_value is not None:
-            shared = row.model in behind or row.scope == "assumption"
+            shared = row.model in behind or (row.scope == "assumption" and assumes_all)
             families.setdefault(champion.model if shared else row.model, []).append(place)
 
+    of_totals = {fit.model for fit in results.fitted_to("totals")}
     verdicts, findings, raised = [], list(results.findings), []
     for model, places in families.items():
         adjusted = holm(np.array([rows[place].p_value for place in places], dtype=float))
@@ -92,13 +104,14 @@ def with_verdicts(results: RunResults, *, overall: bool) -> RunResults:
             verdict = "fail" if p < SIGNIFICANCE else rows[place].verdict
             rows[place] = replace(rows[place], adjusted_p_value=p, verdict=verdict)
         tests = [rows[place] for place in places]
-        for finding in _findings(tests, of_champion=model == champion.model):
+        for finding in _findings(tests, of_totals, of_champion=model == champion.model):
             raised += _unless_merged(finding, findings)
         if overall:
             verdicts.append(_overall(model, tests))
     findings += raised
-    untested = (v for v in verdicts if (v.model, v.verdict) == (champion.model, "too-little-data"))
-    findings += (Finding("unvalidated", "medium", one.meaning) for one in untested)
+    for judged in verdicts:
+        if (judged.model, judged.verdict) == (champion.model, "too-little-data"):
+            findings.append(Finding("unvalidated", "medium", judged.meaning))
     return replace(
         results,
         validation_results=tuple(rows),
@@ -112,10 +125,11 @@ def _unless_merged(finding: Finding, findings: list[Finding]) -> list[Finding]:
 
     It does not if the amounts drift too little to matter.
     """
-    for place, own in enumerate(findings):
-        if own.code == finding.code and own.code in ("frequency-trend", "trend"):
-            if (own.code, own.severity) != ("trend", "low"):
-                findings[place] = replace(own, severity=gravest_first([own, finding])[0].severity)
+    for place, earlier in enumerate(findings):
+        if earlier.code == finding.code and earlier.code in ("frequency-trend", "trend"):
+            if (earlier.code, earlier.severity) != ("trend", "low"):
+                graver, _ = gravest_first([earlier, finding])
+                findings[place] = replace(earlier, severity=graver.severity)
             return []
     return [finding]
 
@@ -132,8 +146,8 @@ def _overall(model: str, tests: list[ValidationResult]) -> ModelVerdict:
         meaning = _passes(tests)
         if warned := sum(row.verdict == "warn" for row in tests):
             meaning += (
-                f" {counted(warned, 'p-value was', 'p-values were')} below 0.05, which chance can "
-                "explain among so many tests."
+                f" {counted(warned, 'p-value was', 'p-values were')} below 0.05 before the "
+                "adjustment for the number of tests, and none after it."
             )
         meaning += " No test can check the tail beyond the largest recorded loss."
     else:
@@ -180,26 +194,24 @@ def _borderline(tests: list[ValidationResult]) -> str:
     return f"{len(close)} results were borderline. The closest to failing was {named}."
 
 
-def _findings(tests: list[ValidationResult], *, of_champion: bool) -> Iterator[Finding]:
+def _findings(
+    tests: list[ValidationResult], of_totals: set[str], *, of_champion: bool
+) -> Iterator[Finding]:
     """One for each concern with each model, led by its strongest evidence."""
     concerns: dict[tuple[Code, str], list[ValidationResult]] = {}
     for row in sorted(tests, key=lambda row: row.p_value or 0.0):
         if row.verdict in ("warn", "fail") and (row.adjusted_p_value or 0.0) < SUSPICION:
             concerns.setdefault((_CODES.get(row.name, "poor-fit"), row.model), []).append(row)
     for (code, model), (first, *others) in concerns.items():
-        more = (
-            f" {counted(len(others), 'other test points', 'other tests point')} to the same "
-            "problem."
-            if others
-            else ""
-        )
+        more = counted(len(others), "other test points", "other tests point")
         evidence = (
             f"{check_name(first.name, first.level)} has a p-value of "
             f"{p_value(first.p_value).replace('<', 'less than')} for the model "
-            f"({model_title(model)}), on {first.sample}.{more}"
+            f"({model_title(model)}), on {first.sample}."
         )
         severity: Grade = "high" if first.verdict == "fail" else "medium"
-        message = f"{evidence} {_CONCERNS[code]}"
+        concern = _TREND_OF_TOTALS if code == "trend" and model in of_totals else _CONCERNS[code]
+        message = sentences(evidence, others and f"{more} to the same problem.", concern)
         if not of_champion:
             severity, message = "low", f"This concerns a challenger only. {message}"
         yield Finding(code, severity, message)

@@ -22,8 +22,8 @@ class Distribution(ABC):
     -----
     VaR_p is the smallest x with P(X ≤ x) ≥ p, and TVaR_p = VaR_p + E[(X - VaR_p)+] / (1 - p).
 
-    A subclass supplies the mean and four hooks. The hooks receive flat arrays that are already
-    checked: finite x ≥ 0, and levels strictly between 0 and 1.
+    A subclass supplies the mean and three hooks, and `_cdf` too if 1 - `_sf` would lose digits.
+    The hooks receive flat arrays that are checked: finite x ≥ 0, and levels strictly inside (0, 1).
 
     Examples
     --------
@@ -36,8 +36,8 @@ class Distribution(ABC):
     def mean(self) -> float:
         """E[X], which may be infinite."""
 
-    @abstractmethod
-    def _cdf(self, x: Array) -> Array: ...
+    def _cdf(self, x: Array) -> Array:
+        return 1 - self._sf(x)
 
     @abstractmethod
     def _sf(self, x: Array) -> Array: ...

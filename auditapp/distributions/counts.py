@@ -67,9 +67,6 @@ class CountDistribution(Distribution, ABC):
     def _sf(self, x: Array) -> Array:
         return self._more_than(np.floor(x))
 
-    def _cdf(self, x: Array) -> Array:
-        return 1 - self._sf(x)
-
     def _limited_mean(self, x: Array) -> Array:
         reached = np.where(x < 1, 0.0, self._mean_up_to(np.floor(np.maximum(x, 1.0))))
         return reached + x * self._sf(x)
@@ -323,7 +320,7 @@ def sum_of(distributions: Sequence[CountDistribution]) -> CountDistribution:
     """The count of independent sources together."""
     if len(distributions) == 1:
         return distributions[0]
-    if all(isinstance(one, Poisson) for one in distributions):
-        return Poisson(sum(one.mean() for one in distributions))
+    if all(isinstance(count, Poisson) for count in distributions):
+        return Poisson(sum(count.mean() for count in distributions))
     tables = (np.exp(d.log_pmf(np.arange(d.value_at_risk(1 - 1e-14) + 1))) for d in distributions)
     return Tabulated(reduce(np.convolve, tables))

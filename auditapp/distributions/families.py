@@ -140,11 +140,9 @@ class GeneralisedPareto(Continuous):
 
     @property
     def _kinks(self) -> tuple[float, ...]:
-        return (
-            (self.location, self.location - self.scale / self.xi)
-            if self.xi < 0
-            else (self.location,)
-        )
+        if self.xi < 0:
+            return self.location, self.location - self.scale / self.xi
+        return (self.location,)
 
     def mean(self) -> float:
         return self.location + self.scale / (1 - self.xi) if self.xi < 1 else math.inf

@@ -1,6 +1,7 @@
 """SciPy's distributions as severities and frequencies."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -73,14 +74,23 @@ class SciPySeverity(Continuous):
         return x
 
 
-def scipy_severity(name: str, values: list[float]) -> SciPySeverity:
-    """`values` are the shape parameters of `scipy.stats.name`, then its location and scale."""
+def _family(name: str) -> Any:
     from scipy import stats
 
     family = getattr(stats, name, None)
     if not isinstance(family, stats.rv_continuous):
         raise InputError(f"SciPy has no continuous distribution {name!r}. Check its name.")
+    return family
+
+
+def scipy_parameters(name: str) -> list[str]:
+    """Those of `scipy.stats.name`, in their order."""
+    return [*re.findall(r"\w+", _family(name).shapes or ""), "loc", "scale"]
+
+
+def scipy_severity(name: str, values: list[float]) -> SciPySeverity:
+    """`values` are the shape parameters of `scipy.stats.name`, then its location and scale."""
     try:
-        return SciPySeverity(family(*values))
+        return SciPySeverity(_family(name)(*values))
     except TypeError:
         raise InputError(f"Give scipy.{name} its shapes, then its location and scale.") from None

@@ -25,18 +25,21 @@ class Layered(Distribution):
     @cached_property
     def _heights(self) -> Array:
         """What a loss that reaches the start of each layer gives, in each outcome."""
-        return np.pad(self.shares[:, :-1] * np.diff(self.starts), ((0, 0), (1, 0))).cumsum(axis=1)
+        return self._added_up(self.starts)
+
+    def _added_up(self, at_starts: Array) -> Array:
+        return np.pad(self.shares[:, :-1] * np.diff(at_starts), ((0, 0), (1, 0))).cumsum(axis=1)
 
     @cached_property
     def _means(self) -> tuple[Array, Array]:
         """The limited means at the starts: of the loss, and of its part in each outcome."""
-        own = self.distribution._limited_mean(self.starts)
-        return own, np.pad(self.shares[:, :-1] * np.diff(own), ((0, 0), (1, 0))).cumsum(axis=1)
+        of_loss = self.distribution._limited_mean(self.starts)
+        return of_loss, self._added_up(of_loss)
 
     def mean(self) -> float:
-        own, below = self._means
+        of_loss, below = self._means
         last = float(self.chances @ self.shares[:, -1])
-        beyond = last and last * max(self.distribution.mean() - float(own[-1]), 0.0)
+        beyond = last and last * max(self.distribution.mean() - float(of_loss[-1]), 0.0)
         return float(self.chances @ below[:, -1] + beyond)
 
     def _inverse(self, outcome: int, x: Array) -> tuple[Counts, Array, Array]:
@@ -54,14 +57,11 @@ class Layered(Distribution):
             found += chance * (share > 0) * self.distribution._sf(loss)
         return found
 
-    def _cdf(self, x: Array) -> Array:
-        return 1 - self._sf(x)
-
     def _limited_mean(self, x: Array) -> Array:
-        found, (own, below) = np.zeros_like(x), self._means
+        found, (of_loss, below) = np.zeros_like(x), self._means
         for outcome, chance in enumerate(self.chances):
             layer, share, loss = self._inverse(outcome, x)
-            within = share * (self.distribution._limited_mean(loss) - own[layer])
+            within = share * (self.distribution._limited_mean(loss) - of_loss[layer])
             found += chance * (below[outcome, layer] + within)
         return found
 

@@ -27,25 +27,23 @@ class Capped(Distribution):
         unlimited = self._ahead[-1] and self._ahead[-1] * self._whole.mean()
         return float(self._settled[-1] + unlimited)
 
-    def _cdf(self, x: Array) -> Array:
-        return 1 - self._sf(x)
-
     def _sf(self, x: Array) -> Array:
         return np.asarray(self._whole._sf(x) * self._ahead[self._caps.searchsorted(x, "right")])
 
     def _limited_mean(self, x: Array) -> Array:
         passed = self._caps.searchsorted(x, "right")
-        own = self._whole._limited_mean(x)
-        return np.asarray(self._settled[passed] + self._ahead[passed] * own)
+        uncapped = self._whole._limited_mean(x)
+        return np.asarray(self._settled[passed] + self._ahead[passed] * uncapped)
 
     def _quantile(self, levels: Array) -> Array:
         """The level is reached at the end of a stretch between two limits, or within it."""
         just_before = 1 - self._whole.sf(self._caps) * self._ahead[:-1]
         stretch = just_before.searchsorted(levels)
         with np.errstate(divide="ignore"):
-            own = 1 - (1 - levels) / self._ahead[stretch]
+            uncapped = 1 - (1 - levels) / self._ahead[stretch]
         found = np.append(0.0, self._caps)[stretch]
-        found[own > 0] = np.maximum(found[own > 0], self._whole._quantile(own[own > 0]))
+        inside = uncapped > 0
+        found[inside] = np.maximum(found[inside], self._whole._quantile(uncapped[inside]))
         return np.asarray(found)
 
 
@@ -82,15 +80,15 @@ class Bounded(Continuous):
         return np.where(x > self.bound, -np.inf, self.distribution._log_pdf(x) - self._log_share)
 
     def _log_sf(self, x: Array) -> Array:
-        own = self.distribution._log_sf(np.minimum(x, self.bound))
+        unbounded = self.distribution._log_sf(np.minimum(x, self.bound))
         with np.errstate(divide="ignore", invalid="ignore"):
-            between = own + np.log(-np.expm1(self._log_beyond - own))
-        inside = (x < self.bound) & (own > self._log_beyond)
+            between = unbounded + np.log(-np.expm1(self._log_beyond - unbounded))
+        inside = (x < self.bound) & (unbounded > self._log_beyond)
         return np.where(inside, np.minimum(between - self._log_share, 0.0), -np.inf)
 
     def _inverse_log_sf(self, log_sf: Array) -> Array:
-        own = np.minimum(np.logaddexp(log_sf + self._log_share, self._log_beyond), 0.0)
-        return np.minimum(self.distribution._inverse_log_sf(own), self.bound)
+        unbounded = np.minimum(np.logaddexp(log_sf + self._log_share, self._log_beyond), 0.0)
+        return np.minimum(self.distribution._inverse_log_sf(unbounded), self.bound)
 
     def _limited_mean(self, x: Array) -> Array:
         x = np.minimum(x, self.bound)

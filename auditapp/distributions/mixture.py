@@ -50,8 +50,8 @@ class Mixture(Continuous):
 
     def _inverse_log_sf(self, log_sf: Array) -> Array:
         """Newton steps in log x, kept between the smallest and largest of the parts' answers."""
-        own = np.log(np.clip([part._inverse_log_sf(log_sf) for part in self.parts], 1e-300, 1e300))
-        low, high = own.min(axis=0), own.max(axis=0)
+        logs = np.log(np.clip([part._inverse_log_sf(log_sf) for part in self.parts], 1e-300, 1e300))
+        low, high = logs.min(axis=0), logs.max(axis=0)
         log_x, moved, earlier = (low + high) / 2, high - low, high - low
         found, unsettled = log_x.copy(), np.arange(log_sf.size)
         for _ in range(_MOST_ROOT_STEPS):

@@ -6,18 +6,20 @@ The text is matched against a grammar and never evaluated.
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar, cast
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from auditapp.distributions import counts, families
+from auditapp.distributions.arguments import FOREIGN_FAMILIES, converted, name_and_value
 from auditapp.distributions.continuous import Continuous
 from auditapp.distributions.counts import CountDistribution, CountMixture
-from auditapp.distributions.from_scipy import scipy_severity
+from auditapp.distributions.from_scipy import scipy_parameters, scipy_severity
 from auditapp.distributions.limited import Bounded
 from auditapp.distributions.mixture import Mixture
 from auditapp.distributions.operational import GAndH, LogGamma
 from auditapp.distributions.piecewise import piecewise
-from auditapp.distributions.spliced import splice
+from auditapp.distributions.spliced import is_excess_unless_said, splice
 from auditapp.domain.arrays import require_positive
 from auditapp.domain.errors import InputError
 
@@ -63,11 +65,27 @@ FREQUENCIES: Mapping[str, Callable[..., CountDistribution]] = {
     "poisson(mean)": counts.Poisson,
 }
 
-_ALIASES = {"gh": "gandh", "spliced": "splice", "negativebinomial": "negbin"}
+_ALIASES = {
+    "gh": "gandh",
+    "spliced": "splice",
+    # A run's frequency can be written down by its name, and a forecast is a negative binomial.
+    **dict.fromkeys(("negativebinomial", "driftinglevel", "steadylevel"), "negbin"),
+}
 _TERM = re.compile(
     r"(?:(?P<weight>[^*()]+)\*)?\s*(?P<name>[\w.-]+)\s*\((?P<values>.*)\)", re.DOTALL
 )
 _DEEPEST = 8
+_TAIL = re.compile(r"(excess|conditional|conditioned)\s*\((.*)\)", re.DOTALL | re.IGNORECASE)
+_ARGUMENT_ALIASES = {"splice": {"share": "tail_share", "threshold": "point"}}
+
+
+class UnsaidTail(NamedTuple):
+    """The tail of a splice whose text does not say whether it is of the excess over the point."""
+
+    text: str
+    family: str
+    as_excess: bool
+    """How it was read."""
 
 
 @dataclass(frozen=True)
@@ -79,14 +97,16 @@ class Stated(Generic[Parsed]):
     parameters: dict[str, float]
     build: Callable[[Iterator[float]], Parsed]
     """The same family from other values, which it takes in the order of `parameters`."""
+    unsaid_tails: tuple[UnsaidTail, ...] = ()
 
 
-def stated_severity(text: str) -> Stated[Continuous]:
-    return _parse(text, SEVERITIES, Mixture)
+def stated_severity(text: str, *, other_tails: bool = False) -> Stated[Continuous]:
+    """With `other_tails`, each of the `unsaid_tails` is read in the other way."""
+    return _parse(text, SEVERITIES, Mixture, other_tails)
 
 
 def stated_frequency(text: str) -> Stated[CountDistribution]:
-    return _parse(text, FREQUENCIES, CountMixture)
+    return _parse(text, FREQUENCIES, CountMixture, False)
 
 
 def parse_severity(text: str) -> Continuous:
@@ -115,10 +135,10 @@ def _outermost(text: str, separator: str) -> list[str]:
 
 
 def _parse(
-    text: str, known: Mapping[str, Callable[..., Any]], mix: Callable[..., Any]
+    text: str, known: Mapping[str, Callable[..., Any]], mix: Callable[..., Any], other_tails: bool
 ) -> Stated[Any]:
     terms = _outermost(text, r"(?<=\))\s*\+")
-    weights, parts = zip(*(_term(one, known) for one in terms), strict=True)
+    weights, parts = zip(*(_term(term, known, other_tails) for term in terms), strict=True)
     total = math.fsum(weights)
     if min(weights) <= 0 or not math.isclose(total, 1):
         raise InputError(
@@ -137,59 +157,139 @@ def _parse(
         for number, (weight, part) in enumerate(zip(weights, parts, strict=True), 1)
         for name, value in {"weight": weight, **part.parameters}.items()
     }
-    return _stated("+".join(part.family for part in parts), parameters, build)
+    mixture = _stated("+".join(part.family for part in parts), parameters, build)
+    return replace(mixture, unsaid_tails=sum((part.unsaid_tails for part in parts), ()))
 
 
-def _term(term: str, known: Mapping[str, Callable[..., Any]]) -> tuple[float, Stated[Any]]:
+def _term(
+    term: str, known: Mapping[str, Callable[..., Any]], other_tails: bool
+) -> tuple[float, Stated[Any]]:
     match = _TERM.fullmatch(term)
-    name = match["name"].lower() if match else ""
-    of_scipy = known is SEVERITIES and name.startswith("scipy.")
+    written = match["name"].lower() if match else ""
+    of_scipy = known is SEVERITIES and written.startswith("scipy.")
     if not of_scipy:
-        name = _ALIASES.get(name := re.sub("[-_]", "", name), name)
+        written = _ALIASES.get(written := re.sub("[-_]", "", written), written)
+    name = FOREIGN_FAMILIES.get(written, written)
     form = next((form for form in known if form.startswith(f"{name}(")), None)
+    if name in ("excess", "conditional", "conditioned"):
+        raise InputError(
+            f"{name}(...) can only stand around the whole tail of a splice, as in "
+            f"splice(lognormal(9, 1), 100000, {name}(lomax(2, 50000)))."
+        )
     if match is None or not (form or of_scipy):
         raise InputError(f"Cannot read {_short(term)}. Write one of: {', '.join(known)}.")
     weight = _number(match["weight"] or "1", term)
     texts = _outermost(match["values"], ",") if match["values"].strip() else []
-    if form and "..." not in form:
-        return weight, _of_form(name, form, known[form], texts, term)
-    values = [_number(text, term) for text in texts]
-    if form:  # a table has no parameters to estimate
-        table = known[form](*values)
+    if not form:
+        return weight, _of_scipy(name.rpartition(".")[2], texts, term)
+    if "..." in form:  # a table has no parameters to estimate
+        table = known[form](*(_number(text, term) for text in texts))
         return weight, _stated(name, {}, lambda _: table)
-    short = name.removeprefix("scipy.")
-    names = [
-        *re.findall(r"\w+", scipy_severity(short, values).source.dist.shapes or ""),
-        "loc",
-        "scale",
-    ]
-    parameters = dict(zip(names, values, strict=False))
-    return weight, _stated(
-        name, parameters, lambda more: scipy_severity(short, [next(more) for _ in values])
+    if written != name and texts and not name_and_value(texts[0])[0]:
+        raise InputError(
+            f"In {_short(term)}, the order of the values is not known. Name each of them, or "
+            f"write {form}."
+        )
+    arguments = _in_order(written, form, texts, term)
+    return weight, _of_form(name, arguments, known[form], term, other_tails)
+
+
+def _by_name(texts: list[str], names: list[str], term: str) -> dict[str, str]:
+    """An argument without a name takes that of its place."""
+    given: dict[str, str] = {}
+    any_named = False
+    for place, (name, value) in enumerate(map(name_and_value, texts)):
+        if any_named and not name:
+            raise InputError(
+                f"In {_short(term)}, a value without a name follows one with a name. Name it too. "
+                "Write numbers with a decimal point, and without separators of thousands."
+            )
+        any_named = bool(name)
+        key = name or (names[place] if place < len(names) else f"value {place + 1}")
+        if key in given:
+            raise InputError(f"{_short(term)} gives its {key} twice. Keep one.")
+        given[key] = value
+    return given
+
+
+def _in_order(family: str, form: str, texts: list[str], term: str) -> dict[str, str]:
+    """The text of each argument, under the names and in the order of the `form`."""
+    names = re.findall(r"\w+", form)[1:]
+    given = _by_name(texts, [name.lower() for name in names], term)
+    if form.islower() and any(name_and_value(text)[0] for text in texts):
+        numbers = {name: _number(text, term) for name, text in given.items()}
+        try:
+            return dict(zip(names, map(repr, converted(family, numbers)), strict=False))
+        except InputError as error:
+            raise InputError(f"Cannot read {_short(term)}. {error}") from None
+    aliases = _ARGUMENT_ALIASES.get(family, {})
+    given = {aliases.get(name, name): text for name, text in given.items()}
+    used = names[: len(texts)]
+    if not len(names) - form.count("[") <= len(texts) <= len(names):
+        raise InputError(f"{_short(term)} has the wrong number of values. Write {form}.")
+    if given.keys() != {name.lower() for name in used}:
+        raise InputError(f"{_short(term)} has the wrong names. Write {form.lower()}.")
+    return {name: given[name.lower()] for name in used}
+
+
+def _of_scipy(name: str, texts: list[str], term: str) -> Stated[Continuous]:
+    names = scipy_parameters(name)
+    given = _by_name(texts, [name.lower() for name in names], term)
+    if "scale" in given:
+        given.setdefault("loc", "0")
+    used = names[: len(given)]
+    if given.keys() != {name.lower() for name in used}:
+        raise InputError(f"Give scipy.{name} these values: {', '.join(names)}.")
+    parameters = {name: _number(given[name.lower()], term) for name in used}
+    return _stated(
+        f"scipy.{name}", parameters, lambda more: scipy_severity(name, [next(more) for _ in used])
     )
 
 
 def _of_form(
-    name: str, form: str, make: Callable[..., Any], texts: list[str], term: str
+    name: str, arguments: dict[str, str], make: Callable[..., Any], term: str, other_tails: bool
 ) -> Stated[Any]:
-    names = re.findall(r"\w+", form)[1:]
-    if not len(names) - form.count("[") <= len(texts) <= len(names):
-        raise InputError(f"{_short(term)} has the wrong number of values. Write {form}.")
     parts: list[Stated[Any] | None] = []
     parameters: dict[str, float] = {}
-    for own, text in zip(names, texts, strict=False):
-        parts.append(part := stated_severity(text) if own.isupper() else None)
-        prefix = "" if own == "SEVERITY" else f"{own.lower()}_"
-        inner = {prefix + key: value for key, value in part.parameters.items()} if part else {}
-        if not part and own in parameters:
-            raise InputError(f"{_short(term)} gives its {own} twice. Keep one.")
-        parameters |= inner if part else {own: _number(text, term)}
-    family = parts[0].family if parts[0] and names[0] == "SEVERITY" else name
-    return _stated(
+    unsaid: tuple[UnsaidTail, ...] = ()
+    for key, text in arguments.items():
+        part = None
+        if key == "TAIL":
+            part, as_excess = _tail(text, other_tails)
+            make = partial(make, as_excess=as_excess)
+        elif key.isupper():
+            part = stated_severity(text, other_tails=other_tails)
+        elif key in parameters:
+            raise InputError(f"{_short(term)} gives its {key} twice. Keep one.")
+        else:
+            parameters[key] = _number(text, term)
+        parts.append(part)
+        if part:
+            prefix = "" if key == "SEVERITY" else f"{key.lower()}_"
+            parameters |= {prefix + inner: value for inner, value in part.parameters.items()}
+            unsaid += part.unsaid_tails
+    family = parts[0].family if parts[0] and "SEVERITY" in arguments else name
+    whole = _stated(
         family,
         parameters,
         lambda values: make(*(p.build(values) if p else next(values) for p in parts)),
     )
+    return replace(whole, unsaid_tails=unsaid)
+
+
+def _tail(text: str, other_tails: bool) -> tuple[Stated[Continuous], bool]:
+    """The tail of a splice, and whether it is of the excess over the point."""
+    said = None if _outermost(text, r"(?<=\))\s*\+")[1:] else _TAIL.fullmatch(text)
+    tail = stated_severity(said[2].strip() if said else text, other_tails=other_tails)
+    if said:
+        return tail, said[1].lower() == "excess"
+    as_excess = is_excess_unless_said(tail.distribution)
+    # A tail that says where it starts is of the whole loss.
+    starts = (tail.parameters.get(key) for key in ("location", "loc", "minimum", "threshold"))
+    if any(starts) or tail.family == "piecewise":
+        return tail, as_excess
+    unsaid = (*tail.unsaid_tails, UnsaidTail(text, tail.family, as_excess))
+    return replace(tail, unsaid_tails=unsaid), as_excess != other_tails
 
 
 def _short(text: str) -> str:

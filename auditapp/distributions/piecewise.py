@@ -124,7 +124,7 @@ class ParetoRows:
         for row, table in zip(self._hazards, tables, strict=True):
             row[: table.hazards.size] = table.hazards
         # A table that ends early goes on along its last line.
-        each, last = np.arange(len(tables)), np.array([one.hazards.size - 1 for one in tables])
+        each, last = np.arange(len(tables)), np.array([table.hazards.size - 1 for table in tables])
         slopes = np.diff(self._hazards) / np.diff(logs)
         self._indexes = slopes[
             each[:, None], np.minimum(np.arange(logs.size - 1), last[:, None] - 1)
@@ -136,9 +136,9 @@ class ParetoRows:
     @classmethod
     def of(cls, tables: Sequence[PiecewisePareto]) -> "ParetoRows | None":
         """None unless the knots of each table are the first knots of the longest."""
-        longest = max(tables, key=lambda one: one.log_amounts.size)
+        longest = max(tables, key=lambda table: table.log_amounts.size)
         knots = longest.log_amounts.tobytes()
-        shared = all(knots.startswith(one.log_amounts.tobytes()) for one in tables)
+        shared = all(knots.startswith(table.log_amounts.tobytes()) for table in tables)
         return cls(longest, tables) if shared else None
 
     def means(self) -> Array:
@@ -157,7 +157,8 @@ class ParetoRows:
     def limited_means(self, rows: Counts, x: Array) -> Array:
         piece, into = self._longest._piece(log_of(x))
         limited, heights, indexes = (
-            one[rows].take(piece, axis=1) for one in (self._limited, self._heights, self._indexes)
+            values[rows].take(piece, axis=1)
+            for values in (self._limited, self._heights, self._indexes)
         )
         return np.asarray(np.minimum(x, limited + heights * into * exprel((1 - indexes) * into)))
 
@@ -166,9 +167,8 @@ def piecewise(*pairs: float) -> PiecewisePareto:
     """From amounts, each followed by its chance of being exceeded. The first chance is 1."""
     amounts, chances = np.array(pairs[::2]), np.array(pairs[1::2])
     sound = amounts.size == chances.size > 1 and amounts[0] > 0 and chances[0] == 1
-    if not (
-        sound and chances[-1] > 0 and (np.diff(amounts) > 0).all() and (np.diff(chances) < 0).all()
-    ):
+    ordered = sound and (np.diff(amounts) > 0).all() and (np.diff(chances) < 0).all()
+    if not (ordered and chances[-1] > 0):
         raise InputError(
             "A table of a severity needs two or more amounts that rise from above zero. Each is "
             "followed by its chance of being exceeded, and those fall from 1."
@@ -188,7 +188,5 @@ def tabulated(distribution: Distribution) -> PiecewisePareto:
         else:
             amounts = distribution._quantile(1 - distribution.sf(0.0) * np.exp(-hazards))
     # An amount that has a probability of its own becomes a very narrow piece.
-    logs = np.log(np.maximum.accumulate(amounts).clip(1e-300, 1e300)) + 1e-11 * np.arange(
-        hazards.size
-    )
-    return PiecewisePareto(logs, np.append(0.0, hazards[1:]))
+    logs = np.log(np.maximum.accumulate(amounts).clip(1e-300, 1e300))
+    return PiecewisePareto(logs + 1e-11 * np.arange(hazards.size), np.append(0.0, hazards[1:]))

@@ -24,7 +24,7 @@ class Reweighted(Continuous):
     """Of exceeding each amount. They fall, from below 1 to above 0."""
 
     @cached_property
-    def _own(self) -> Array:
+    def _original(self) -> Array:
         """log P(X > x) before the reweighting, at the ends of the pieces."""
         return np.concatenate([[0.0], self.distribution._log_sf(self.amounts), [-np.inf]])
 
@@ -35,8 +35,8 @@ class Reweighted(Continuous):
     @cached_property
     def log_constants(self) -> Array:
         """One for each piece. The first is below the smallest amount."""
-        wanted, own = (_log_difference(row[:-1], row[1:]) for row in (self._wanted, self._own))
-        return np.asarray(wanted - own)
+        new, old = (_log_difference(row[:-1], row[1:]) for row in (self._wanted, self._original))
+        return np.asarray(new - old)
 
     @property
     def lambdas(self) -> Array:
@@ -56,15 +56,15 @@ class Reweighted(Continuous):
 
     def _log_sf(self, x: Array) -> Array:
         piece = self.amounts.searchsorted(x)
-        within = _log_difference(self.distribution._log_sf(x), self._own[piece + 1])
+        within = _log_difference(self.distribution._log_sf(x), self._original[piece + 1])
         beyond = np.logaddexp(self._wanted[piece + 1], self.log_constants[piece] + within)
         return np.asarray(np.minimum(beyond, 0.0))
 
     def _inverse_log_sf(self, log_sf: Array) -> Array:
         piece = (-self._wanted[1:-1]).searchsorted(-log_sf)
         within = _log_difference(log_sf, self._wanted[piece + 1]) - self.log_constants[piece]
-        own = np.minimum(np.logaddexp(self._own[piece + 1], within), 0.0)
-        return self.distribution._inverse_log_sf(own)
+        original = np.minimum(np.logaddexp(self._original[piece + 1], within), 0.0)
+        return self.distribution._inverse_log_sf(original)
 
     @cached_property
     def _pieces(self) -> tuple[Array, Array, Array, Array] | None:
@@ -75,25 +75,25 @@ class Reweighted(Continuous):
         if self.log_constants.max() > math.log(_LARGEST_PLAIN_CONSTANT):
             return None
         constants, starts = np.exp(self.log_constants), np.append(0.0, self.amounts)
-        offsets = np.exp(self._wanted[1:]) - constants * np.exp(self._own[1:])
-        own = np.append(0.0, self.distribution._limited_mean(self.amounts))
-        areas = offsets[:-1] * np.diff(starts) + constants[:-1] * np.diff(own)
-        return starts, offsets, constants, np.append(0.0, areas.cumsum()) - constants * own
+        offsets = np.exp(self._wanted[1:]) - constants * np.exp(self._original[1:])
+        means = np.append(0.0, self.distribution._limited_mean(self.amounts))
+        areas = offsets[:-1] * np.diff(starts) + constants[:-1] * np.diff(means)
+        return starts, offsets, constants, np.append(0.0, areas.cumsum()) - constants * means
 
     def _limited_mean(self, x: Array) -> Array:
         if self._pieces is None:
             return super()._limited_mean(x)
         piece = self.amounts.searchsorted(x)
         start, offset, constant, shift = (row[piece] for row in self._pieces)
-        own = self.distribution._limited_mean(x)
-        return np.asarray(shift + offset * (x - start) + constant * own)
+        original = self.distribution._limited_mean(x)
+        return np.asarray(shift + offset * (x - start) + constant * original)
 
     def mean(self) -> float:
-        own = self.distribution.mean()
+        original = self.distribution.mean()
         if self._pieces is None:
-            return own if math.isinf(own) else super().mean()
+            return original if math.isinf(original) else super().mean()
         _, _, constants, shifts = self._pieces
-        return float(shifts[-1] + constants[-1] * own)
+        return float(shifts[-1] + constants[-1] * original)
 
 
 def _log_difference(larger: Array, smaller: Array) -> Array:

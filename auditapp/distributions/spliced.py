@@ -86,9 +86,6 @@ class ObservedBody(Distribution):
     def mean(self) -> float:
         return self._share * self._body.mean() + (1 - self._share) * self._tail.mean()
 
-    def _cdf(self, x: Array) -> Array:
-        return 1 - self._sf(x)
-
     def _sf(self, x: Array) -> Array:
         return self._share * self._body._sf(x) + (1 - self._share) * self._tail._sf(x)
 
@@ -103,18 +100,60 @@ class ObservedBody(Distribution):
         return losses
 
 
-def splice(body: Continuous, point: float, tail: Continuous, share: float | None = None) -> Spliced:
+@dataclass(frozen=True)
+class Shifted(Continuous):
+    """`start` plus an `excess`."""
+
+    excess: Continuous
+    start: float
+
+    @property
+    def tail_index(self) -> float:
+        return self.excess.tail_index
+
+    def _beyond(self, x: Array) -> Array:
+        return np.asarray(np.maximum(x - self.start, 0.0))
+
+    def _log_pdf(self, x: Array) -> Array:
+        inside = self.excess._log_pdf(np.maximum(x - self.start, 1e-300))
+        return np.where(x < self.start, -np.inf, inside)
+
+    def _log_sf(self, x: Array) -> Array:
+        return self.excess._log_sf(self._beyond(x))
+
+    def _inverse_log_sf(self, log_sf: Array) -> Array:
+        return np.asarray(self.start + self.excess._inverse_log_sf(log_sf))
+
+    def mean(self) -> float:
+        return self.start + self.excess.mean()
+
+    def _limited_mean(self, x: Array) -> Array:
+        return np.asarray(np.minimum(x, self.start) + self.excess._limited_mean(self._beyond(x)))
+
+
+def is_excess_unless_said(tail: Continuous) -> bool:
+    """A GPD without a location is taken as of the excess. Any other tail is conditioned."""
+    return isinstance(tail, GeneralisedPareto) and not tail.location
+
+
+def splice(
+    body: Continuous, point: float, tail: Continuous, share: float | None = None, *, as_excess: bool
+) -> Spliced:
     """`body` up to `point`, and `tail` above it. Without a `share`, the body gives that too.
 
-    A GPD without a location is of the excess over `point`. Any other tail is conditioned on it.
+    The tail is of the excess over `point`; or else of the whole loss, given that it is above it.
     """
     require_positive("splice", point=point)
     share = body.sf(point) if share is None else share
-    if isinstance(tail, GeneralisedPareto) and not tail.location:
-        tail = replace(tail, location=point)
-    if not (0 < share < 1 and body.cdf(point) > 0 and tail.sf(point) > 0):
+    if not (0 < share < 1 and body.cdf(point) > 0 and (as_excess or tail.sf(point) > 0)):
         raise InputError(
             f"A splice at {point:g} needs losses on both sides of it, and a tail_share between 0 "
             "and 1. Check the point."
         )
-    return Spliced(body, tail.above(point), share, point)
+    if not as_excess:
+        tail = tail.above(point)
+    elif isinstance(tail, GeneralisedPareto):
+        tail = replace(tail, location=tail.location + point)
+    else:
+        tail = Shifted(tail, point)
+    return Spliced(body, tail, share, point)

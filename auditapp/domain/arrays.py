@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's numbers into them."""
 
+from datetime import date, time, timedelta
 from numbers import Integral
 from typing import Any
 
@@ -12,12 +13,24 @@ Array = NDArray[np.floating[Any]]
 Counts = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+_OF_TIME = (date, time, timedelta, np.datetime64, np.timedelta64)
+
+
+def _holds_times(values: ArrayLike) -> bool:
+    """NumPy would turn each into its number of days or nanoseconds."""
+    given = np.asarray(values)
+    if given.dtype.kind == "O":
+        return any(issubclass(kind, _OF_TIME) for kind in set(map(type, given.flat)))
+    return given.dtype.kind in "mM"
+
 
 def as_numbers(values: ArrayLike, name: str) -> Array:
     """A copy of `values` as floats, refusing anything that would be lost on the way."""
     try:
         if np.iscomplexobj(values) or np.ma.is_masked(values):
             raise TypeError("complex or masked values")
+        if _holds_times(values):
+            raise TypeError("it holds dates or spans of time")
         numbers = np.array(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold real numbers only ({error}).") from None
@@ -50,7 +63,11 @@ def as_levels(values: ArrayLike, name: str = "level") -> Array:
 
 
 def as_whole_number(value: object, name: str, *, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if (
+        isinstance(value, bool | np.timedelta64)
+        or not isinstance(value, Integral)
+        or int(value) < least
+    ):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from auditapp.domain.entries import Entry, OneLine, checked_entry, require_distinct
 from auditapp.domain.errors import InputError
-from auditapp.domain.wording import figure, percent
+from auditapp.wording import figure, percent
 
 MOST_COVERS = 30
 
@@ -56,7 +56,7 @@ class Cover(Entry):
     @property
     def in_words(self) -> str:
         def layer(deductible: float, limit: float | None) -> str:
-            above = f" above a deductible of {figure(deductible)}" * bool(deductible)
+            above = f" above a deductible of {figure(deductible)}" if deductible else ""
             return (f"up to {figure(limit)}" if limit else "without a limit") + above
 
         parts = [f"It covers each loss {layer(self.deductible, self.limit)}."]
@@ -107,7 +107,7 @@ def check_layers(covers: Sequence[Cover]) -> None:
 
 def _most_paying(covers: Sequence[Cover]) -> list[Cover]:
     at_once = (
-        [one for one in covers if one.annual_deductible <= start < one.annual_top]
+        [other for other in covers if other.annual_deductible <= start < other.annual_top]
         for start in (cover.annual_deductible for cover in covers)
     )
     return max(at_once, key=lambda group: sum(cover.share for cover in group))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, field_validator
 
 from auditapp.domain.errors import InputError
-from auditapp.domain.wording import printable
+from auditapp.wording import printable
 
 OneLine = Annotated[str, AfterValidator(lambda text: printable(" ".join(text.split())))]
 
@@ -15,7 +15,10 @@ OneLine = Annotated[str, AfterValidator(lambda text: printable(" ".join(text.spl
 class Entry(BaseModel):
     """A field's description completes "It must be ..." in its error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    # pydantic 2.9 would warn of every field whose name begins with "model_".
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=()
+    )
 
     @field_validator("*", mode="before")
     @classmethod

@@ -10,7 +10,7 @@ class AuditAppError(Exception):
 
 
 class InputError(AuditAppError, ValueError):
-    """A file, option or argument cannot be used. Nothing has been written."""
+    """A file, option or argument cannot be used."""
 
     exit_status = 2
 
@@ -57,6 +57,12 @@ class ResultsNotStoredError(RunFailedError):
     def __init__(self, message: str, *, interrupted: bool = False) -> None:
         super().__init__(message)
         self.exit_status = (RunInterruptedError if interrupted else RunFailedError).exit_status
+
+
+class RunNotReadError(DatabaseError):
+    """A run is stored with all its results, and the database then failed to give it back."""
+
+    exit_status = 1
 
 
 class WorkersLostError(RunFailedError):

@@ -35,8 +35,11 @@ class StatedUnit(BaseModel):
     threshold: Amount = 0.0
     quantiles: tuple[tuple[Annotated[float, Field(ge=0, lt=1)], Amount], ...] = ()
     """Levels, each with the year's total at that level."""
-    years: tuple[tuple[Amount, Annotated[int, Field(ge=1)]], ...] = ()
-    """Simulated totals in rising order, each with the number of years that it stands for."""
+    years: tuple[tuple[Amount, Annotated[int | float, Field(gt=0)]], ...] = ()
+    """Simulated totals in rising order, each with the number of years that it stands for.
+
+    Those numbers are floats if the years have weights.
+    """
     largest_loss: Amount = 0.0
     """Zero if there is none."""
     largest_loss_reason: str = Field(default="", max_length=2000)
@@ -49,6 +52,19 @@ class StatedUnit(BaseModel):
     @property
     def is_empty(self) -> bool:
         return not (self.severity or self.quantiles or self.years)
+
+    @property
+    def year_count(self) -> int:
+        return round(sum(count for _, count in self.years))
+
+    @property
+    def has_weights(self) -> bool:
+        return any(isinstance(count, float) for _, count in self.years)
+
+    @property
+    def share_without_loss(self) -> float:
+        """Of the simulated years."""
+        return sum(count for total, count in self.years if not total) / self.year_count
 
 
 class StoredFile(BaseModel):

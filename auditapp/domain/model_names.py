@@ -23,6 +23,8 @@ SINGLE_SEVERITIES = (
 DEFAULT_SEVERITIES = (*SINGLE_SEVERITIES, "lognormal+lognormal", "spliced", "maxent", "maxent-log")
 MOST_COMPONENTS = 4
 WEIGHTED_TAIL = "weighted-tail"
+DRIFTING_LEVEL, STEADY_LEVEL = "drifting-level", "steady-level"
+"""The names of a frequency that is forecast. The second is a fixed rate for a unit of exposure."""
 SELECTIONS = ("auto", "tail", "bic")
 
 DEFAULT_FREQUENCIES = ("poisson", "negbin", "binomial", "geometric")

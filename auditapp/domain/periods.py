@@ -75,4 +75,4 @@ class Calendar:
         return first + (last - first) / 2
 
     def label(self, index: int) -> str:
-        return "FY" * bool(self._shift) + self.period.label(index)
+        return ("FY" if self._shift else "") + self.period.label(index)

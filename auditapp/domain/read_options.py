@@ -3,9 +3,12 @@
 import json
 from datetime import date
 from decimal import Decimal
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+
+from auditapp.domain.marks import Group, Key, marks, meaning
+from auditapp.domain.rules import CURRENT, RELEASE_1, RULES, Rules, RulesName
 
 FileForm = Literal["losses", "totals", "counts", "moments"]
 """What a row is: one loss, a period's total, a count with its number of periods, or a moment."""
@@ -33,6 +36,9 @@ FIELDS: tuple[Field, ...] = get_args(Field)
 DATE_BASES: tuple[DateBasis, ...] = get_args(DateBasis)
 RateQuote = Literal["direct", "indirect"]
 """A direct rate is the price of one foreign unit. An indirect rate is the inverse."""
+TABLES = ("index", "rates")
+"""These options name a file."""
+_MOST_NEEDED = ("amount", "date", "unit", "threshold", "from", "to")
 
 
 class ReadOptions(BaseModel):
@@ -41,43 +47,74 @@ class ReadOptions(BaseModel):
     Defaults are not stored with a dataset, so each must be empty and must stay so.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
-    form: FileForm | None = None
-    sheet: str | tuple[str, ...] | None = None
-    members: tuple[str, ...] = ()
-    """The files to read from a zip archive."""
-    encoding: str | None = None
-    header_line: int | None = None
-    amount_column: str | None = None
-    date_column: str | None = None
-    unit_columns: tuple[str, ...] = ()
-    columns: dict[Field, str] = {}
-    """An empty name says that the file has no such field."""
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
-    date_basis: DateBasis | None = None
-    basis: Literal["gross", "net"] | None = None
-    negate: bool = False
-    sum_events: bool = False
-    index: tuple[tuple[str, Decimal], ...] = ()
-    """The label and price level of each period. The table itself, so that it is never lost."""
-    index_base: str | None = None
-    threshold: Decimal | None = None
-    window_start: date | None = None
-    window_end: date | None = None
-    skip_invalid: bool = False
-    scale: int | None = None
-    threshold_scale: int | None = None
+    form: Annotated[FileForm | None, Key("FORM")] = None
+    """What the rows are: losses, totals, counts or moments."""
+    sheet: Annotated[str | tuple[str, ...] | None, Key("NAME", repeats=True)] = None
+    """A workbook's sheet, by name or number, or all."""
+    members: Annotated[tuple[str, ...], Key("NAME", "member", repeats=True)] = ()
+    """A file in a zip archive, or all."""
+    encoding: Annotated[str | None, Key("NAME")] = None
+    """The encoding of a text file, such as cp1250."""
+    header_line: Annotated[int | None, Key("N")] = None
+    """The line of the header, or 0 if there is none."""
+    amount_column: Annotated[str | None, Key("COL", "amount", repeats=True)] = None
+    """The column of loss amounts, or a sum: "Paid + Reserve"."""
+    date_column: Annotated[str | None, Key("COL", "date")] = None
+    """The column of dates."""
+    unit_columns: Annotated[tuple[str, ...], Key("COL", "unit", repeats=True), Group.LOSSES] = ()
+    """A column whose labels define the units of measure."""
+    columns: Annotated[dict[Field, str], Key("FIELD=COL", "column", repeats=True)] = {}
+    """The column of an optional field, such as recovery=Refund.
+
+    An empty name says that the file has no such field."""
+    decimal: Annotated[DecimalMark | None, Key("MARK")] = None
+    """The decimal mark, if the amounts do not show it: point or comma."""
+    date_order: Annotated[DateOrder | None, Key("ORDER")] = None
+    """The order of day, month and year, if the dates do not show it: dmy, mdy or ymd."""
+    date_basis: Annotated[DateBasis | None, Key("DATE"), Group.LOSSES] = None
+    """Which date of a loss to use: occurrence (default), discovery or accounting."""
+    basis: Annotated[Literal["gross", "net"] | None, Key("BASIS"), Group.LOSSES] = None
+    """Use gross losses (gross, the default), or deduct the recoveries (net)."""
+    negate: Annotated[bool, Key()] = False
+    """The file writes losses as negative amounts."""
+    sum_events: Annotated[bool, Key(), Group.LOSSES] = False
+    """Add up the postings that share an event id."""
+    # The label and price level of each period. The table itself, so that it is never lost.
+    index: Annotated[tuple[tuple[str, Decimal], ...], Key("FILE"), Group.LOSSES] = ()
+    """A file of price levels by period, to adjust for inflation."""
+    index_base: Annotated[str | None, Key("PERIOD"), Group.LOSSES] = None
+    """State the losses at this period's prices. Default: the last period of the index."""
+    threshold: Annotated[Decimal | None, Key("X"), Group.LOSSES] = None
+    """The collection threshold, below which losses were not recorded. Give it in the file's unit,
+    or as 20k or 1.5m."""
+    window_start: Annotated[date | None, Key("DATE", "from")] = None
+    """The first day of observation, such as 2015-01-01."""
+    window_end: Annotated[date | None, Key("DATE", "to")] = None
+    """The last day of observation, such as 2024-12-31."""
+    skip_invalid: Annotated[bool, Key()] = False
+    """Store invalid rows as rejected, and continue without them."""
+    scale: Annotated[int | None, Key("SCALE")] = None
+    """What the amounts are in: units, thousands, millions or billions."""
+    threshold_scale: Annotated[int | None, Group.LOSSES] = None
     """What the threshold is in, if it was written as 20k is. Otherwise it is in the file's unit."""
-    year_end: int | None = None
-    """The last month of the financial year."""
-    currency: str | None = None
-    rates: tuple[tuple[str, str, Decimal], ...] = ()
-    """Each period's label, a currency, and its exchange rate as it was quoted."""
-    rate_quote: RateQuote | None = None
-    first_rules: bool = False
-    """Overlook what the first release did, such as scales and credits. For its datasets alone."""
+    year_end: Annotated[int | None, Key("MONTH"), Group.LOSSES] = None
+    """The last month of the financial year, such as March."""
+    currency: Annotated[str | None, Key("CODE"), Group.LOSSES] = None
+    """The currency of the dataset, such as EUR."""
+    # Each period's label, a currency, and its exchange rate for one unit, as `rate_quote` says.
+    rates: Annotated[tuple[tuple[str, str, Decimal], ...], Key("FILE"), Group.LOSSES] = ()
+    """A file of exchange rates by period, to convert the losses to --currency."""
+    rate_quote: Annotated[RateQuote | None, Key("WAY"), Group.LOSSES] = None
+    """Use direct if a rate is the price of one foreign unit. Use indirect for the inverse."""
+    rules: RulesName | None = None
+    """The importer writes this in. The first two releases stored no name."""
+
+    @property
+    def in_force(self) -> Rules:
+        """The rules by which a file is read with these options."""
+        return RULES[self.rules] if self.rules else CURRENT
 
     @property
     def sheets(self) -> tuple[str, ...]:
@@ -90,7 +127,10 @@ class ReadOptions(BaseModel):
             return cls.model_validate_json(text)
         except ValidationError as error:
             unknown = {fault["loc"][0] for fault in error.errors() if fault["loc"]}
-        return cls(**{key: value for key, value in json.loads(text).items() if key not in unknown})
+        known = {key: value for key, value in json.loads(text).items() if key not in unknown}
+        if "first_rules" in unknown:  # the second release's mark on a dataset of the first
+            known["rules"] = RELEASE_1.name
+        return cls(**known)
 
     def overlaid(self, other: "ReadOptions") -> "ReadOptions":
         """These options, with those that `other` states laid over them."""
@@ -108,26 +148,31 @@ class ReadOptions(BaseModel):
         )
 
     def without_limits(self) -> "ReadOptions":
-        """As the first release read a file: it kept a column of policy limits as text."""
+        """These options, with any column of policy limits kept as text."""
         return self.model_copy(update={"columns": {"limit": ""} | self.columns})
 
-    def by_first_rules(self) -> "ReadOptions":
-        return self.without_limits().model_copy(update={"first_rules": True})
+    def under(self, rules: Rules) -> "ReadOptions":
+        """The options that read a file as that release did."""
+        options = self if rules.policy_limits else self.without_limits()
+        return options.model_copy(update={"rules": rules.name})
 
     def for_another_file(self, form: FileForm) -> "ReadOptions":
         """What decides which losses a file holds, without what describes this file's layout."""
-        kept = (
-            "threshold",
-            "date_basis",
-            "basis",
-            "sum_events",
-            "index",
-            "index_base",
-            "unit_columns",
-            "threshold_scale",
-            "year_end",
-            "currency",
-            "rates",
-            "rate_quote",
-        )
-        return ReadOptions(form=form, **{name: getattr(self, name) for name in kept})
+        kept = {name: getattr(self, name) for name in Group.LOSSES.of(ReadOptions)}
+        return ReadOptions(form=form, **kept)
+
+
+def _keys() -> dict[str, tuple[str, Key, str]]:
+    keys = {}
+    for name, field in ReadOptions.model_fields.items():
+        for key in marks(field, Key):
+            keys[key.name or name] = name, key, meaning(field)
+        # How a table is written has no field, because the table is stored as it was read.
+        if name in TABLES:
+            how = f"How the file of --{name} is written, such as decimal=comma."
+            keys[f"{name}_option"] = f"{name}_option", Key("KEY=VALUE", repeats=True), how
+    return {key: keys[key] for key in (*_MOST_NEEDED, *keys)}
+
+
+KEYS = _keys()
+"""Each is a key of [data], and an option with - for _. With its field and its meaning."""

@@ -43,6 +43,9 @@ RECONCILIATION: Mapping[Item, str] = {
     "reserves": "Not included: reserves",
 }
 
+AS_BOOKED = ("stated_amount", "recovery", "event_id", "source")
+"""The further columns that give each loss as it stands in the ledger."""
+
 # Wide enough for any sum of amounts that the importer accepts; rounding would be an error.
 EXACT = Context(prec=200, traps=[Inexact])
 
@@ -61,6 +64,9 @@ class ListedLoss(NamedTuple):
     event_id: str | None
     description: str | None
     source_line: int
+    stated_amount: Decimal | None
+    """What the file says, if the amounts were adjusted or converted."""
+    stated_currency: str | None
 
 
 class LossRecord(NamedTuple):
@@ -76,6 +82,8 @@ class LossRecord(NamedTuple):
     unit: str | None
     policy_limit: Decimal | None = None
     """Adjusted as the amount is. None if the loss has no limit."""
+    discovered_on: date | None = None
+    accounted_on: date | None = None
 
     @property
     def is_censored(self) -> bool:
@@ -102,8 +110,6 @@ class Reading:
 
 @dataclass(frozen=True)
 class ReconciliationLine:
-    """One line of a reconciliation."""
-
     item: Item
     row_count: int
     total: Decimal
@@ -205,11 +211,12 @@ class DatasetFacts:
     @property
     def is_net(self) -> bool:
         """Whether the amounts are net of recoveries, by the options or by the column's name."""
-        named = re.search(
-            r"(?<![A-Za-z])(?i:net(to|loss|amount)?)(?![a-z])|[a-z]Net(?![a-z])",
-            self.amount_column or "",
-        )
-        return self.options.basis == "net" or bool(named)
+        return self.options.basis == "net" or self.is_named_net
+
+    @property
+    def is_named_net(self) -> bool:
+        net = r"(?<![A-Za-z])(?i:net(to|loss|amount)?)(?![a-z])|[a-z]Net(?![a-z])"
+        return bool(re.search(net, self.amount_column or ""))
 
     def with_unit(self, amount: Decimal) -> str:
         """An amount for a message. It names the unit if a reader could mistake the scale."""
@@ -234,7 +241,8 @@ class DatasetFacts:
 
     def part_at(self, source_line: int) -> SourcePart | None:
         """The sheet or file that holds a row, if there are several."""
-        return next((one for one in reversed(self.parts) if source_line > one.lines_before), None)
+        begun = (part for part in reversed(self.parts) if source_line > part.lines_before)
+        return next(begun, None)
 
     def place(self, source_line: int) -> str:
         """Where a row is: its line, and its sheet or file if there are several."""
@@ -256,14 +264,34 @@ class DatasetFacts:
 
 
 @dataclass(frozen=True)
+class Entries:
+    """The date on which a loss entered a file's records. The choice holds for all its units."""
+
+    kind: Literal["accounting", "discovery"]
+    last: date
+    """The last date of any kind in the file. A later one stands for "not yet"."""
+    by_day: bool = True
+
+    def of(self, record: LossRecord) -> date | None:
+        day = record.accounted_on if self.kind == "accounting" else record.discovered_on
+        return day if day and day <= self.last else None
+
+
+@dataclass(frozen=True)
 class LossData:
     facts: DatasetFacts
     records: tuple[LossRecord, ...] = ()
     counts: tuple[PeriodCount, ...] = ()
     moments: tuple[GivenMoment, ...] = ()
     rejected: tuple[RejectedRow, ...] = ()
-    details: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    """Further columns of `records`, which are stored and which no model reads."""
+    details: Mapping[str, Sequence[Any]] = field(default_factory=dict, compare=False)
+    """Further columns of `records`. A run reads only those of `AS_BOOKED`."""
+    entries: Entries | None = field(default=None, compare=False)
+    """A run finds this out. None if no loss is known to have entered after its own date."""
+
+    def detail(self, name: str) -> Sequence[Any]:
+        """A further column, with None in each row if the dataset lacks it."""
+        return self.details.get(name) or [None] * len(self.records)
 
     @cached_property
     def used(self) -> list[LossRecord]:

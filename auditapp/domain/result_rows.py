@@ -1,10 +1,15 @@
-"""What a run produces, as flat rows. Each class is one table, and each field one column."""
+"""What a run produces, as flat rows. Each class is one table, and each field one column.
 
-from dataclasses import dataclass, field
+A class's docstring is its entry in the manual, and completes "It has one row for each ...".
+"""
+
+from dataclasses import field
 from decimal import Decimal
 from typing import Annotated, Any, Literal, get_args
 
 from auditapp.domain.findings import WHOLE_FILE
+from auditapp.domain.looks import Basis, Light
+from auditapp.domain.table_marks import JUDGEMENT, NotBinding, Prose, Row, SmallAmount, Unitless
 
 Kind = Literal[
     "capital",
@@ -18,6 +23,7 @@ Kind = Literal[
     "resampling",
     "assessment",
     "stress",
+    "monitoring",
 ]
 RESAMPLING_KINDS: tuple[Kind, ...] = ("capital", "resampling", "assessment")
 FittedTo = Literal["totals", "losses", "counts", "sums", "units", "stated", "scenarios"]
@@ -43,6 +49,17 @@ Shock = Literal["frequency", "scale", "tail", "dependence", "loss"]
 ScenarioOutcome = Literal["applied", "agrees", "not-applied", "further-source", "no-weight"]
 LargeCount = Annotated[int, "64 bits"]
 
+# What a replay by other software need not give again, and why.
+_OF_DIFFERENCES = NotBinding("It estimates an error from differences of nearly equal figures.")
+_DRAWN = "They only draw the figures, and a later version may choose other points."
+_RANDOM = "They are random draws. The limits that they give are binding."
+_Error = Annotated[float, _OF_DIFFERENCES]
+_RelativeError = Annotated[Unitless, _OF_DIFFERENCES]
+_Coverage = Annotated[float, NotBinding("It is quoted from a study that each release repeats.")]
+_Range = Annotated[float, NotBinding("It is a rough guide, and the light does not depend on it.")]
+_Judged = Annotated[Verdict, NotBinding(JUDGEMENT)]
+_Adjusted = Annotated[Unitless, NotBinding("It depends on which other tests a version makes.")]
+
 OUR_ESTIMATE = "our-estimate"
 """In the assessment of a firm, the model that joins our own estimates of its units."""
 EXCEEDANCE = "exceedance"
@@ -56,6 +73,8 @@ DATA_ALONE = "data-alone"
 SUSPICION = 0.2
 """An adjusted p-value below this is worth a finding, though the model has not failed."""
 
+NEXT_YEAR = "next year"
+"""The topic of the statistics that say how a year is made from a reconstruction's periods."""
 BOUND = "largest_loss"
 """The topic of the statistic that is at the bound."""
 
@@ -67,22 +86,19 @@ def row_of(kind: type[Any], cells: Any) -> Any:
     return row
 
 
-@dataclass(frozen=True)
-class _OfUnit:
+class _OfUnit(Row):
     unit: str = field(default=WHOLE_FILE, kw_only=True)
 
 
-@dataclass(frozen=True)
 class OfModel(_OfUnit):
     model: str
 
 
-@dataclass(frozen=True)
 class PeriodSample(_OfUnit):
-    """The period totals that the run was fitted to."""
+    """Series of period totals that the run was fitted to."""
 
     period: str
-    reason: str
+    reason: Prose
     periods: int
     empty_periods: int
     first_period: str
@@ -95,60 +111,69 @@ class PeriodSample(_OfUnit):
     largest_total: float
 
 
-@dataclass(frozen=True)
 class CountSummary(_OfUnit):
-    """The counts that the run's frequency was fitted to."""
+    """Series of counts that the run's frequency was fitted to."""
 
     period: str
     periods: int
-    span: str
+    span: Prose
     loss_count: LargeCount
 
 
-@dataclass(frozen=True)
 class ModelFit(OfModel):
+    """Model, with its role, the reason for it, likelihood, criteria and weight.
+
+    Each unit has one `champion` and one `frequency`. The firm is the unit `total`.
+    """
+
     family: str
     fitted_to: FittedTo
     """Likelihoods, criteria and weights compare only among models fitted to the same thing."""
     role: Role
-    reason: str
+    reason: Prose
     converged: bool
     observations: int | None
     free_parameters: int
-    log_likelihood: float | None
-    aic: float | None
-    bic: float | None
-    weight: float
+    log_likelihood: Unitless | None
+    aic: Unitless | None
+    bic: Unitless | None
+    weight: Unitless
     mean: float | None
     """Of the loss over the horizon of the model's risk measures."""
 
 
-@dataclass(frozen=True)
 class ModelParameter(OfModel):
+    """Parameter of a model. Next year's frequency is here too."""
+
     name: str
     value: float
-    standard_error: float | None = None
+    standard_error: _Error | None = None
 
 
-@dataclass(frozen=True)
-class ModelStatistic(OfModel):
-    """A figure behind a choice within a model, such as the likelihood at each splice point."""
+class ModelStatistic(OfModel, searched=True):
+    """Named figure of a `topic`, `at` one point of it.
+
+    The topics include the entropy at each number of moments, splice points, the criteria of each
+    mixture, and a study's summaries at each size.
+    """
 
     topic: str
     at: float
     name: str
-    value: float
+    value: Unitless
 
 
-@dataclass(frozen=True)
 class LambdaCoefficient(OfModel):
+    """Multiplier of a maximum-entropy density."""
+
     k: int
     alpha: float
     value: float
 
 
-@dataclass(frozen=True)
 class MomentInterval(OfModel):
+    """Moment of a model, with its interval."""
+
     k: int
     alpha: float
     value: float
@@ -157,51 +182,51 @@ class MomentInterval(OfModel):
     fitted: float | None
     confidence: float | None
     method: str
-    error: float | None = None
+    error: Unitless | None = None
     weight: float | None = None
     """For SMEE-2: the observed less the fitted moment, and the weight on the least such error."""
 
 
-@dataclass(frozen=True)
-class RiskMeasure(OfModel):
+class RiskMeasure(OfModel, simulated=True):
+    """VaR or TVaR of a model, with its horizon and interval."""
+
     horizon: str
     measure: str
     level: float
     value: float
     lower: float | None
     upper: float | None
-    numerical_error: float | None
+    numerical_error: _RelativeError | None
     """Relative, of the lattice. None where no lattice was needed."""
-    lower_error: float | None = None
-    upper_error: float | None = None
+    lower_error: _Error | None = None
+    upper_error: _Error | None = None
     """The Monte Carlo standard error of each limit."""
-    mean_coverage: float | None = None
-    least_coverage: float | None = None
+    mean_coverage: _Coverage | None = None
+    least_coverage: _Coverage | None = None
     """How often such intervals held a known truth: over the scenarios, and in the worst."""
 
 
-@dataclass(frozen=True)
-class NetMeasure(RiskMeasure):
-    """A figure of the champion, net of insurance."""
+class NetMeasure(RiskMeasure, simulated=True):
+    """Figure of the champion, net of insurance."""
 
     uncapped: float = field(kw_only=True)
     """Before any cap on the relief."""
 
 
-@dataclass(frozen=True)
-class CoverResult(_OfUnit):
+class CoverResult(_OfUnit, simulated=True):
+    """Cover, with its expected recovery."""
+
     name: str
-    expected_recovery: float
+    expected_recovery: SmallAmount
     """In a year."""
-    chance_of_running_out: float | None
+    chance_of_running_out: Unitless | None
     """That a year uses up the annual limit. None if there is none."""
-    losses_beyond_limit: float | None
+    losses_beyond_limit: Unitless | None
     """The expected number a year that pass the limit for each loss. None if there is none."""
 
 
-@dataclass(frozen=True)
-class ScenarioCheck(_OfUnit):
-    """A scenario as it was given, beside what the data say about it."""
+class ScenarioCheck(_OfUnit, simulated=True):
+    """Expert scenario: its owner, date, rationale and terms, its checks and its effect."""
 
     name: str
     owner: str
@@ -220,44 +245,49 @@ class ScenarioCheck(_OfUnit):
     recorded: int | None
     expected: float | None
     """By the expert, in a history of that length."""
-    p_value: float | None
+    p_value: Unitless | None
     level: float
     value: float
     """VaR of the whole firm, with this scenario and no other."""
 
 
-@dataclass(frozen=True)
-class CrossCheck(OfModel):
-    """A figure computed again, by another engine or by an approximation."""
+class CrossCheck(OfModel, searched=True, simulated=True):
+    """VaR or TVaR by another engine or an approximation, or why that method gives no figure.
+
+    The method `unbounded` is the figure without `largest_loss`, with the reason as its `note`. The
+    method `data-alone` is the figure without scenarios.
+    """
 
     method: str
     measure: str
     level: float
     value: float | None
     """None if the method declined, for the reason in `note`."""
-    numerical_error: float | None
-    note: str
+    numerical_error: _RelativeError | None
+    note: Prose
 
 
-@dataclass(frozen=True)
 class ResamplingSummary(OfModel):
-    method: str
+    """Bootstrap: its method, size and failures."""
+
+    method: Prose
     replicates: int
-    failed: int
+    failed: Annotated[int, NotBinding("It depends on which samples were drawn.")]
     confidence: float
 
 
-@dataclass(frozen=True)
-class Replicate(OfModel):
+class Replicate(OfModel, not_binding=_RANDOM):
+    """Replicate and level: its VaR and TVaR, which are null if its fit failed."""
+
     replicate: int
     level: float
     var: float | None
     tvar: float | None
-    """None where the replicate's fit failed."""
 
 
-@dataclass(frozen=True)
 class ValidationSplit(OfModel):
+    """Fold of the data."""
+
     method: str
     fold: int
     training: int
@@ -267,30 +297,32 @@ class ValidationSplit(OfModel):
     numbered_by: str
 
 
-@dataclass(frozen=True)
 class HeldOutRange(OfModel):
-    """Lines of the source file, or periods counted from 1, that a fold tested on."""
+    """Unbroken range that a fold held out: lines of the source file, or periods counted from 1."""
 
     fold: int
     first: int
     last: int
 
 
-@dataclass(frozen=True)
-class ValidationResult(OfModel):
+class ValidationResult(OfModel, searched=True):
+    """Test, distance or score.
+
+    A test that could not be judged has a null `p_value`. One that was not run has a null
+    `statistic` too.
+    """
+
     name: str
     scope: Scope
-    sample: str
+    sample: Prose
     observations: int
-    statistic: float | None
-    """None for a test that could not be run."""
-    p_value: float | None
-    """None for that too, for a test that could not be judged, and for a distance."""
-    verdict: Verdict | None
-    """None for a distance, which measures and does not test."""
-    meaning: str
+    statistic: Unitless | None
+    p_value: Unitless | None
+    verdict: _Judged | None
+    """None for a distance, as the p-value is. A distance measures, and does not test."""
+    meaning: Prose
     level: float | None = None
-    adjusted_p_value: float | None = None
+    adjusted_p_value: _Adjusted | None = None
 
     @property
     def is_borderline(self) -> bool:
@@ -298,42 +330,42 @@ class ValidationResult(OfModel):
         return self.verdict != "fail" and adjusted is not None and adjusted < SUSPICION
 
 
-@dataclass(frozen=True)
-class ModelVerdict(OfModel):
+class ModelVerdict(OfModel, not_binding=JUDGEMENT):
+    """Verdict on all of a model's tests."""
+
     verdict: Verdict
     tests: int
-    adjusted_p_value: float | None
+    adjusted_p_value: Unitless | None
     """The smallest."""
-    meaning: str
+    meaning: Prose
 
 
-@dataclass(frozen=True)
-class Sensitivity(OfModel):
+class Sensitivity(OfModel, searched=True):
+    """Change of data or choice, with the VaR that it gives."""
+
     topic: str
-    change: str
+    change: Prose
     level: float
     chosen: str | None
     value: float | None
     """VaR after the change. None if no model could then be fitted."""
     ratio: float | None
-    verdict: Verdict
-    meaning: str
+    verdict: _Judged
+    meaning: Prose
 
 
-@dataclass(frozen=True)
-class CapitalVariant(OfModel):
-    """The headline VaR on other assumptions, or on the data up to an earlier year-end."""
+class CapitalVariant(OfModel, searched=True, simulated=True):
+    """Other assumption or earlier year-end, with the headline VaR that it gives."""
 
     topic: VariantTopic
     year: int | None
-    change: str
+    change: Prose
     level: float
     value: float
 
 
-@dataclass(frozen=True)
 class Experience(_OfUnit):
-    """What was recorded, to set beside the capital."""
+    """Unit, with the worst year, mean year and largest loss that were recorded."""
 
     years: float
     worst_year: int
@@ -346,9 +378,95 @@ class Experience(_OfUnit):
     """The single loss that the model expects as rarely as a year beyond the headline VaR."""
 
 
-@dataclass(frozen=True)
-class ClaimCheck(_OfUnit):
-    """A figure that a model's owner claims, beside the one that the model gives."""
+class PredictiveMeasure(OfModel, searched=True, simulated=True):
+    """VaR or TVaR that [allows for the uncertainty of the model](forecast.md#two-figures)."""
+
+    measure: str
+    level: float
+    value: float
+    numerical_error: _RelativeError | None
+
+    @property
+    def as_capital(self) -> RiskMeasure:
+        """The figure holds the uncertainty, so it has no interval."""
+        figure = self.measure, self.level, self.value
+        return RiskMeasure(
+            self.model, "year", *figure, None, None, self.numerical_error, unit=self.unit
+        )
+
+
+class Forecast(_OfUnit):
+    """Unit, with its number of losses in the next twelve months. A firm's adds up its units'."""
+
+    year: int
+    """The one that holds the middle of those months."""
+    expected_count: float
+    count_variance: float | None
+    count_lower: float | None
+    count_upper: float | None
+    """The count falls outside these two with a chance of 5% each."""
+    activity: float
+    """The mean of the frequency: as many losses of the usual sizes would cost the same."""
+    long_run_count: float
+    """If all years counted alike. It allows for any exposure and late reporting."""
+    drift_weight: Unitless | None
+    """How likely it is that the level moves."""
+    exposure: float | None
+    exposure_evidence: Unitless | None
+    """The logarithm of how much likelier the counts are with the exposure than without it."""
+
+
+class RecordedYear(_OfUnit, searched=True, simulated=True):
+    """Year of a unit, with its count and total."""
+
+    year: int
+    months: int
+    """How many of them the records cover in full."""
+    loss_count: LargeCount | None
+    total: float
+    unbooked: Unitless | None
+    """The losses that are expected to be booked still. None if no delay was estimated."""
+    exposure: float | None
+    chance_below: Unitless | None
+    """That the forecast from the years before gave to a lower total. None if none was made."""
+
+
+class PastForecast(_OfUnit, searched=True, simulated=True):
+    """Quantile of a recorded year's total, as it was forecast from the years before."""
+
+    year: int
+    level: float
+    value: float
+
+
+class ReportingDelay(_OfUnit):
+    """Run whose losses have a date of entry: how long they take to enter the records."""
+
+    entry: str
+    """The date that was taken as the entry: accounting or discovery."""
+    extracted: str
+    losses: LargeCount
+    mean_days: Unitless
+    """Of all losses, those that are still to be booked included."""
+    last_year_share: float
+    """Of the losses of the last twelve whole months, those that are in the records."""
+    size_p_value: Unitless
+    """Against the view that large losses take no longer than small ones."""
+    first_booking: str | None
+    """The month from which bookings were kept, if earlier ones are missing."""
+    corrected: bool
+
+
+class ReportingCell(_OfUnit):
+    """Year and delay, with the count of that year's losses that were entered so much later."""
+
+    year: int
+    years_later: int
+    loss_count: LargeCount
+
+
+class ClaimCheck(_OfUnit, simulated=True):
+    """Figure that a model's owner claims, beside the one that the model gives."""
 
     measure: str
     level: float
@@ -364,26 +482,24 @@ class ClaimCheck(_OfUnit):
     """Whether the figure is net of insurance."""
 
 
-@dataclass(frozen=True)
-class BridgeStep(_OfUnit):
-    """VaR after one step from the claimed figure towards our own."""
+class BridgeStep(_OfUnit, searched=True, simulated=True):
+    """Step from the claimed figure towards our estimate, with the VaR after it."""
 
     step: Step
     level: float
     value: float
-    change: float | None
+    change: SmallAmount | None
     """None for the first step, and if a figure on either side is infinite."""
     estimate: str | None
     """In the last step, the model that is our own estimate."""
 
 
-@dataclass(frozen=True)
-class Stress(_OfUnit):
-    """The headline VaR under one shock."""
+class Stress(_OfUnit, searched=True, simulated=True):
+    """Shock, with the headline VaR that it gives."""
 
     shock: Shock
     size: float | None
-    change: str
+    change: Prose
     level: float
     value: float | None
     target: float | None
@@ -392,27 +508,94 @@ class Stress(_OfUnit):
     """Net of insurance. None without insurance, and for a named loss."""
 
 
-@dataclass(frozen=True)
-class ReturnPeriod(_OfUnit):
-    """How seldom a year's total exceeds an amount, and a unit's share of such years."""
+class ReturnPeriod(_OfUnit, searched=True, simulated=True):
+    """Amount of a reverse stress test, for the whole and for each unit.
+
+    It says how seldom a year's total exceeds the amount, and the unit's share of such years.
+    """
 
     amount: float
     years: float | None
     """None if it is too rare to measure."""
-    share: float
+    share: Unitless
 
 
-@dataclass(frozen=True)
-class DiagramPoint(OfModel):
+class MonitoredUnit(_OfUnit):
+    """Unit of a [look](monitoring.md), with its losses, its forecast and its light.
+
+    The firm is the unit `total`, and comes first.
+    """
+
+    first_day: str
+    last_day: str
+    basis: Basis
+    loss_count: int
+    expected_count: float
+    count_lower: _Range
+    count_upper: _Range
+    total: float
+    expected_total: float
+    total_lower: _Range
+    total_upper: _Range
+    """The count and the total fall outside their limits with a chance of at most 5% each."""
+    year_start: str
+    year_count: int
+    year_expected: float
+    year_total: float
+    """Of the model's year so far, with the earlier looks."""
+    level: float
+    capital: float
+    capital_used: float | None
+    count_evidence: float
+    size_evidence: float
+    evidence: float
+    light: Light
+    meaning: Prose
+
+
+class MonitoredMonth(_OfUnit):
+    """Month since the first look, with the count of the whole and the two e-values at its end."""
+
+    last_day: str
+    loss_count: int
+    expected_count: float
+    count_evidence: float
+    size_evidence: float
+
+    @property
+    def evidence(self) -> float:
+        return (self.count_evidence + self.size_evidence) / 2
+
+
+class EvidenceSum(_OfUnit):
+    """Unit, statistic and alternative, with the state from which the next look starts."""
+
+    topic: str
+    alternative: float
+    log_sum: Unitless
+
+
+class LargeLoss(_OfUnit):
+    """Large loss of a look, with its return period in `years`. That is null if it cannot occur."""
+
+    source_line: int
+    occurred: str
+    booked: str
+    amount: float
+    years: float | None
+
+
+class DiagramPoint(OfModel, not_binding=_DRAWN):
+    """Point that a report draws."""
+
     diagram: str
     series: str
     x: float
-    y: float
+    y: Unitless
 
 
-@dataclass(frozen=True)
-class UnitMember:
-    """A unit of the dataset, and the unit that it was modelled in."""
+class UnitMember(Row):
+    """Unit of the dataset, with the unit that it was modelled in."""
 
     unit: str
     member: str
@@ -421,29 +604,30 @@ class UnitMember:
     loss_total: float
 
 
-@dataclass(frozen=True)
-class Dependence:
+class Dependence(Row):
+    """Pair of units."""
+
     unit: str
     other: str
-    tau: float
+    tau: Unitless
     """Kendall's, of the period totals."""
-    correlation: float
+    correlation: Unitless
     """As the Student t and Gaussian copulas use it."""
 
 
-@dataclass(frozen=True)
-class Allocation:
+class Allocation(Row, simulated=True):
+    """Unit and level, with the unit's part of the firm's figure."""
+
     unit: str
     level: float
-    tvar_contribution: float
-    share: float
+    tvar_contribution: SmallAmount
+    share: Unitless
     """Of the firm's TVaR; or, if that is infinite, of the same with each unit capped at VaR."""
-    allocated_var: float
+    allocated_var: SmallAmount
 
 
-@dataclass(frozen=True)
-class GroupFigure:
-    """A figure of a business line, or of the firm where `line` is None."""
+class GroupFigure(Row, simulated=True):
+    """Figure of a business line, or of the firm where `line` is null."""
 
     line: str | None
     measure: str
@@ -451,15 +635,16 @@ class GroupFigure:
     value: float
     lower: float | None
     upper: float | None
-    numerical_error: float
+    numerical_error: _RelativeError
     simple_sum: float
-    diversification: float | None
+    diversification: Unitless | None
     """The share of the simple sum that is saved. None if that is zero or infinite."""
     unit: str = WHOLE_FILE
 
 
-@dataclass(frozen=True)
-class StandardisedCapital:
+class StandardisedCapital(Row):
+    """Run that was given a business indicator."""
+
     business_indicator: float
     indicator_component: float
     years: int
@@ -468,7 +653,7 @@ class StandardisedCapital:
     multiplier: float
     """The one that applies to the firm, as `capital` is."""
     capital: float
-    note: str
+    note: Prose
     unit: str = WHOLE_FILE
     formula_multiplier: float | None = None
     """Basel's own, where the specification puts 1 in its place."""

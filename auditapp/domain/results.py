@@ -1,70 +1,36 @@
 """All the tables of a run's results together."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args
 
+from auditapp.domain import result_rows
 from auditapp.domain.findings import WHOLE_FILE, Finding
 from auditapp.domain.model_names import WEIGHTED_TAIL
 from auditapp.domain.result_rows import (
     BOUND,
     DATA_ALONE,
+    OUR_ESTIMATE,
     UNBOUNDED,
-    Allocation,
-    BridgeStep,
     CapitalVariant,
-    ClaimCheck,
-    CountSummary,
-    CoverResult,
     CrossCheck,
-    Dependence,
-    DiagramPoint,
-    Experience,
     GroupFigure,
-    HeldOutRange,
-    LambdaCoefficient,
     ModelFit,
-    ModelParameter,
-    ModelStatistic,
     ModelVerdict,
-    MomentInterval,
     NetMeasure,
     OfModel,
-    PeriodSample,
-    Replicate,
-    ResamplingSummary,
-    ReturnPeriod,
+    PredictiveMeasure,
     RiskMeasure,
-    ScenarioCheck,
-    Sensitivity,
-    StandardisedCapital,
     Stress,
-    UnitMember,
     ValidationResult,
-    ValidationSplit,
     row_of,
 )
+from auditapp.domain.table_marks import JUDGEMENT, ResultTable
 
 Key = TypeVar("Key")
-
-PROSE: Mapping[str, tuple[str, ...]] = {
-    "period_samples": ("reason",),
-    "count_samples": ("span",),
-    "model_fits": ("reason",),
-    "cross_checks": ("note",),
-    "resamplings": ("method",),
-    "validation_results": ("sample", "meaning"),
-    "model_verdicts": ("meaning",),
-    "sensitivities": ("change", "meaning"),
-    "standardised_capital": ("note",),
-    "capital_variants": ("change",),
-    "stresses": ("change",),
-    "findings": ("message",),
-}
-"""The columns that are written for a reader. Any version may word them differently."""
 
 
 @dataclass(frozen=True)
@@ -78,65 +44,81 @@ class Bound:
     """That one loss would exceed it, by the severity without the bound."""
 
 
+class Exceedances(NamedTuple):
+    """How many recorded years passed a level of their forecast."""
+
+    level: float
+    passed: int
+    due: float
+
+
 @dataclass(frozen=True)
 class RunResults:
     """Each field is named after its table. Adding two joins them table by table."""
 
-    period_samples: tuple[PeriodSample, ...] = ()
-    count_samples: tuple[CountSummary, ...] = ()
-    model_fits: tuple[ModelFit, ...] = ()
-    model_parameters: tuple[ModelParameter, ...] = ()
-    model_statistics: tuple[ModelStatistic, ...] = ()
-    lambda_coefficients: tuple[LambdaCoefficient, ...] = ()
-    moment_intervals: tuple[MomentInterval, ...] = ()
-    risk_measures: tuple[RiskMeasure, ...] = ()
-    cross_checks: tuple[CrossCheck, ...] = ()
-    resamplings: tuple[ResamplingSummary, ...] = ()
-    replicates: tuple[Replicate, ...] = ()
-    validation_splits: tuple[ValidationSplit, ...] = ()
-    held_out_ranges: tuple[HeldOutRange, ...] = ()
-    validation_results: tuple[ValidationResult, ...] = ()
-    model_verdicts: tuple[ModelVerdict, ...] = ()
-    sensitivities: tuple[Sensitivity, ...] = ()
-    diagram_points: tuple[DiagramPoint, ...] = ()
-    unit_members: tuple[UnitMember, ...] = ()
-    dependences: tuple[Dependence, ...] = ()
-    allocations: tuple[Allocation, ...] = ()
-    group_figures: tuple[GroupFigure, ...] = ()
-    standardised_capital: tuple[StandardisedCapital, ...] = ()
-    experience: tuple[Experience, ...] = ()
-    capital_variants: tuple[CapitalVariant, ...] = ()
-    claims: tuple[ClaimCheck, ...] = ()
-    bridge_steps: tuple[BridgeStep, ...] = ()
-    stresses: tuple[Stress, ...] = ()
-    return_periods: tuple[ReturnPeriod, ...] = ()
-    scenarios: tuple[ScenarioCheck, ...] = ()
-    net_capital: tuple[NetMeasure, ...] = ()
-    covers: tuple[CoverResult, ...] = ()
+    period_samples: tuple[result_rows.PeriodSample, ...] = ()
+    count_samples: tuple[result_rows.CountSummary, ...] = ()
+    model_fits: tuple[result_rows.ModelFit, ...] = ()
+    model_parameters: tuple[result_rows.ModelParameter, ...] = ()
+    model_statistics: tuple[result_rows.ModelStatistic, ...] = ()
+    lambda_coefficients: tuple[result_rows.LambdaCoefficient, ...] = ()
+    moment_intervals: tuple[result_rows.MomentInterval, ...] = ()
+    risk_measures: tuple[result_rows.RiskMeasure, ...] = ()
+    cross_checks: tuple[result_rows.CrossCheck, ...] = ()
+    resamplings: tuple[result_rows.ResamplingSummary, ...] = ()
+    replicates: tuple[result_rows.Replicate, ...] = ()
+    validation_splits: tuple[result_rows.ValidationSplit, ...] = ()
+    held_out_ranges: tuple[result_rows.HeldOutRange, ...] = ()
+    validation_results: tuple[result_rows.ValidationResult, ...] = ()
+    model_verdicts: tuple[result_rows.ModelVerdict, ...] = ()
+    sensitivities: tuple[result_rows.Sensitivity, ...] = ()
+    diagram_points: tuple[result_rows.DiagramPoint, ...] = ()
+    unit_members: tuple[result_rows.UnitMember, ...] = ()
+    dependences: tuple[result_rows.Dependence, ...] = ()
+    allocations: tuple[result_rows.Allocation, ...] = ()
+    group_figures: tuple[result_rows.GroupFigure, ...] = ()
+    standardised_capital: tuple[result_rows.StandardisedCapital, ...] = ()
+    experience: tuple[result_rows.Experience, ...] = ()
+    capital_variants: tuple[result_rows.CapitalVariant, ...] = ()
+    claims: tuple[result_rows.ClaimCheck, ...] = ()
+    bridge_steps: tuple[result_rows.BridgeStep, ...] = ()
+    stresses: tuple[result_rows.Stress, ...] = ()
+    return_periods: tuple[result_rows.ReturnPeriod, ...] = ()
+    scenarios: tuple[result_rows.ScenarioCheck, ...] = ()
+    net_capital: tuple[result_rows.NetMeasure, ...] = ()
+    covers: tuple[result_rows.CoverResult, ...] = ()
     findings: tuple[Finding, ...] = ()
+    predictive_capital: tuple[result_rows.PredictiveMeasure, ...] = ()
+    forecasts: tuple[result_rows.Forecast, ...] = ()
+    recorded_years: tuple[result_rows.RecordedYear, ...] = ()
+    past_forecasts: tuple[result_rows.PastForecast, ...] = ()
+    reporting_delays: tuple[result_rows.ReportingDelay, ...] = ()
+    reporting_triangle: tuple[result_rows.ReportingCell, ...] = ()
+    monitoring: tuple[result_rows.MonitoredUnit, ...] = ()
+    monitored_months: tuple[result_rows.MonitoredMonth, ...] = ()
+    evidence_sums: tuple[result_rows.EvidenceSum, ...] = ()
+    large_losses: tuple[result_rows.LargeLoss, ...] = ()
 
     def __add__(self, other: "RunResults") -> "RunResults":
-        return RunResults(
-            *(getattr(self, table.name) + getattr(other, table.name) for table in fields(self))
-        )
+        return RunResults(*(getattr(self, name) + getattr(other, name) for name in TABLES))
 
     @classmethod
     def joined(cls, parts: Sequence["RunResults"]) -> "RunResults":
-        return cls(*(tuple(chain(*(getattr(one, t.name) for one in parts))) for t in fields(cls)))
+        return cls(*(tuple(chain(*(getattr(part, name) for part in parts))) for name in TABLES))
 
     @property
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """The rows of each table, as mappings."""
-        return {table.name: list(map(vars, getattr(self, table.name))) for table in fields(self)}
+        return {name: list(map(vars, getattr(self, name))) for name in TABLES}
 
     def as_unit(self, name: str) -> "RunResults":
-        tables = (getattr(self, table.name) for table in fields(self))
+        tables = (getattr(self, table) for table in TABLES)
         named = (tuple(row_of(type(r), vars(r) | {"unit": name}) for r in rows) for rows in tables)
         return RunResults(*named)
 
     def of_models(self, names: Collection[str]) -> "RunResults":
         """Without the rows that describe any other model."""
-        tables = (getattr(self, table.name) for table in fields(self))
+        tables = (getattr(self, table) for table in TABLES)
         return RunResults(
             *(
                 tuple(r for r in rows if not isinstance(r, OfModel) or r.model in names)
@@ -150,16 +132,17 @@ class RunResults:
         def moved(row: Any) -> Any:
             return replace(row, model=name_of(row.model)) if isinstance(row, OfModel) else row
 
-        return RunResults(*(tuple(map(moved, getattr(self, t.name))) for t in fields(self)))
+        return RunResults(*(tuple(map(moved, getattr(self, name))) for name in TABLES))
 
     def reworded(self, reword: Callable[[str], str]) -> "RunResults":
         """With `reword` applied to every cell of prose."""
         tables = {
-            table: tuple(
-                replace(row, **{name: reword(getattr(row, name)) for name in columns})
-                for row in getattr(self, table)
+            name: tuple(
+                replace(row, **{column: reword(getattr(row, column)) for column in table.prose})
+                for row in getattr(self, name)
             )
-            for table, columns in PROSE.items()
+            for name, table in TABLES.items()
+            if table.prose
         }
         return replace(self, **tables)
 
@@ -177,11 +160,12 @@ class RunResults:
         split: defaultdict[Key, defaultdict[str, list[Any]]] = defaultdict(
             lambda: defaultdict(list)
         )
-        for table in fields(self):
-            for row in getattr(self, table.name):
-                split[key(row)][table.name].append(row)
+        for name in TABLES:
+            for row in getattr(self, name):
+                split[key(row)][name].append(row)
         return {
-            one: RunResults(**{n: tuple(r) for n, r in own.items()}) for one, own in split.items()
+            part: RunResults(**{name: tuple(rows) for name, rows in tables.items()})
+            for part, tables in split.items()
         }
 
     @property
@@ -210,11 +194,13 @@ class RunResults:
         """Without the models that have scenarios in them, and with the champion before those."""
         if not self.fitted_to("scenarios"):
             return self
-        own = self.of_models({fit.model for fit in self.model_fits if fit.fitted_to != "scenarios"})
-        fits = (
-            replace(f, role="champion") if f.role == "data-alone" else f for f in own.model_fits
+        alone = self.of_models(
+            {fit.model for fit in self.model_fits if fit.fitted_to != "scenarios"}
         )
-        return replace(own, model_fits=tuple(fits))
+        fits = (
+            replace(f, role="champion") if f.role == "data-alone" else f for f in alone.model_fits
+        )
+        return replace(alone, model_fits=tuple(fits))
 
     @property
     def data_alone(self) -> float:
@@ -228,6 +214,28 @@ class RunResults:
         """The headline figure net of insurance, if there is any."""
         var = (row for row in self.net_capital if row.measure == "var")
         return max(var, key=lambda row: row.level, default=None)
+
+    @property
+    def predictive_headline(self) -> PredictiveMeasure | None:
+        """The headline figure with the model's uncertainty in it, if it was computed."""
+        rows = (row for row in self.predictive_capital if _is_of(row, self.champion))
+        return max((r for r in rows if r.measure == "var"), key=lambda r: r.level, default=None)
+
+    @property
+    def unbooked(self) -> float:
+        """The losses that have occurred, and are expected to be booked still."""
+        return sum(row.unbooked or 0.0 for row in self.recorded_years)
+
+    @property
+    def exceedances(self) -> list[Exceedances]:
+        totals = {row.year: row.total for row in self.recorded_years}
+        passed: dict[float, list[bool]] = defaultdict(list)
+        for row in self.past_forecasts:
+            passed[row.level].append(totals[row.year] > row.value)
+        return [
+            Exceedances(level, sum(years), (1 - level) * len(years))
+            for level, years in passed.items()
+        ]
 
     @property
     def champion_risk(self) -> list[RiskMeasure]:
@@ -284,7 +292,8 @@ class RunResults:
     @property
     def refitted(self) -> ModelFit | None:
         """In an assessment, the stated family as fitted to the losses."""
-        return next((fit for fit in self.fitted_to("stated") if fit.role == "challenger"), None)
+        others = (fit for fit in self.fitted_to("stated") if fit.role == "challenger")
+        return next((fit for fit in others if fit.model != OUR_ESTIMATE), None)
 
     @property
     def ranked_stresses(self) -> list[Stress]:
@@ -362,8 +371,8 @@ class RunResults:
 
     def scores_beside(self, model: str) -> list[tuple[ValidationResult, ValidationResult]]:
         """The log score and the quantile score of each model fitted to the same observations."""
-        own = next(fit.fitted_to for fit in self.model_fits if fit.model == model)
-        peers = {fit.model for fit in self.fitted_to(own)}
+        kind = next(fit.fitted_to for fit in self.model_fits if fit.model == model)
+        peers = {fit.model for fit in self.fitted_to(kind)}
         rows = [r for r in self.validation_results if r.scope == "score" and r.model in peers]
         by_quantile = {row.model: row for row in rows if row.name == "quantile-score"}
         return [(row, by_quantile[row.model]) for row in rows if row.name == "log-score"]
@@ -381,6 +390,15 @@ class RunResults:
         if self.champion and self.champion.fitted_to == "counts":
             return f"number of losses in one {horizon}"
         return "size of one loss" if horizon == "loss" else f"total loss in one {horizon}"
+
+
+# Users read findings outside any table, so their class has no marks.
+_FINDINGS = ResultTable(Finding, not_binding=JUDGEMENT)
+_FINDINGS.prose = ["message"]
+TABLES: dict[str, ResultTable] = {
+    table.name: _FINDINGS if table.name == "findings" else get_args(table.type)[0].table
+    for table in fields(RunResults)
+}
 
 
 def _is_of(row: OfModel, fit: ModelFit | None) -> bool:

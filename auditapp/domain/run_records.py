@@ -10,6 +10,7 @@ from auditapp.domain.records import DatasetVersion
 from auditapp.domain.result_rows import Kind, RunStatus
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
+from auditapp.wording import counted
 
 ReviewAction = Literal["submit", "approve", "reject"]
 ReviewState = Literal["draft", "submitted", "approved", "rejected", "superseded", "unverified"]
@@ -23,7 +24,7 @@ _OTHER_ROLES: Mapping[OtherRole, str] = {
 
 def independence_note(roles: Sequence[OtherRole]) -> str:
     """Says what else an approver did, which a reader may think is a conflict. Empty if nothing."""
-    return f"The approver also {' and '.join(map(_OTHER_ROLES.__getitem__, roles))}." * bool(roles)
+    return f"The approver also {' and '.join(_OTHER_ROLES[r] for r in roles)}." if roles else ""
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,24 @@ class StoredRun:
 
     def responses_to(self, finding: int) -> list[Response]:
         return [row for row in self.responses if row.finding == finding]
+
+    def came_after_approval(self, response: Response) -> bool:
+        """Whether the approver that the run names could not have seen it."""
+        approvals = [row.event for row in self.reviews if row.action == "approve"]
+        return bool(self.review_status.approved_by) and response.event > approvals[-1]
+
+    @property
+    def later_responses(self) -> list[Response]:
+        """Those that were written after the approval."""
+        return list(filter(self.came_after_approval, self.responses))
+
+    @property
+    def later_note(self) -> str:
+        """Says that there are such responses. Empty if there are none."""
+        if not (later := self.later_responses):
+            return ""
+        responses = counted(len(later), "response was", "responses were")
+        return f"{responses} added after the approval, which does not cover later text."
 
     @property
     def quantity(self) -> str:

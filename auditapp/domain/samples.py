@@ -9,7 +9,7 @@ from auditapp.domain.arrays import Array, Counts, Mask
 from auditapp.domain.periods import Calendar, Period
 from auditapp.domain.records import LossData, PeriodCount, exact_sum
 from auditapp.domain.result_rows import PeriodSample
-from auditapp.domain.wording import counted
+from auditapp.wording import counted
 
 # A year's count varies more than its months' counts imply whenever good and bad years exist.
 YEARS_TO_COUNT_BY_YEAR = 5

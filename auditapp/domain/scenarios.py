@@ -3,13 +3,14 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from operator import attrgetter
 from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
 from auditapp.domain.entries import Entry, OneLine, checked_entry, require_distinct
 from auditapp.domain.errors import InputError
-from auditapp.domain.wording import figure, how_often, percent
+from auditapp.wording import figure, how_often, percent, sentences
 
 SCENARIO_UNIT = "(scenarios)"
 """In a firm, the unit of the further sources of loss that name no unit."""
@@ -22,6 +23,7 @@ _SIZES = (
     ("low", "high"),
     ("least", "likeliest", "most"),
 )
+_LEVEL = "bad_case_level"
 SIZE_KEYS = tuple(key for keys in _SIZES for key in keys)
 
 
@@ -53,7 +55,7 @@ class Scenario(Entry):
     low: _Size = None
     high: _Size = None
     least: float | None = Field(default=None, ge=0, le=1e100, description="zero or more")
-    likeliest: _Size = None
+    likeliest: float | None = Field(default=None, ge=0, le=1e100, description="zero or more")
     most: _Size = None
 
     @field_validator("date", mode="before")
@@ -78,10 +80,18 @@ class Scenario(Entry):
         return {key: value for key in keys if (value := getattr(self, key)) is not None}
 
     @property
+    def fixed_size(self) -> float | None:
+        """The amount of every loss of a further source, if all its amounts are equal."""
+        amounts = {self.terms[key] for key in SIZE_KEYS[1:] if key in self.terms and key != _LEVEL}
+        return amounts.pop() if len(amounts) == 1 else None
+
+    @property
     def in_words(self) -> str:
-        often = how_often(1 / self.rate)
+        often, weight = how_often(1 / self.rate), percent(self.weight)
         if self.loss:
             told = f"A loss of {figure(self.loss)} or more occurs {often}."
+        elif self.fixed_size:
+            told = f"Further losses occur {often}. Each is {figure(self.fixed_size)}."
         elif self.median and self.bad_case_level:
             size = f"{percent(self.bad_case_level)} of them are below {figure(self.bad_case)}"
             told = f"Further losses occur {often}. The median is {figure(self.median)}, and {size}."
@@ -94,26 +104,26 @@ class Scenario(Entry):
                 f"Further losses occur {often}. They range {size}. The likeliest is "
                 f"{figure(self.likeliest)}."
             )
-        return told + f" The expert has a weight of {percent(self.weight)}." * (self.weight < 1)
+        return sentences(told, self.weight < 1 and f"The expert has a weight of {weight}.")
 
 
 def checked_scenario(given: Mapping[str, Any], number: int) -> Scenario:
     label = f"The scenario {given['name']!r}" if given.get("name") else f"Scenario {number}"
-    one = checked_entry(Scenario, given, label)
-    if (one.once_in_years is None) == (one.frequency is None):
+    scenario = checked_entry(Scenario, given, label)
+    if (scenario.once_in_years is None) == (scenario.frequency is None):
         raise InputError(f"{label} must say how often it happens. Give once_in_years or frequency.")
-    sizes = tuple(key for key in SIZE_KEYS if key in one.terms)
+    sizes = tuple(key for key in SIZE_KEYS if key in scenario.terms)
     if sizes not in _SIZES:
         raise InputError(
             f"{label} must give its size in one way, but it has {', '.join(sizes) or 'none'}. "
             "There are four ways: (1) loss, (2) median, bad_case and bad_case_level, (3) low and "
             "high, which are a 90% range, (4) least, likeliest and most."
         )
-    keys = [key for key in sizes if key != "bad_case_level"]
-    amounts = [one.terms[key] for key in keys]
-    if amounts != sorted(amounts) or (amounts[1:] and amounts[0] == amounts[-1]):
+    keys = [key for key in sizes if key != _LEVEL]
+    amounts = [scenario.terms[key] for key in keys]
+    if amounts != sorted(amounts):
         raise InputError(f"{label}: its amounts must rise, in the order {', '.join(keys)}.")
-    return one
+    return scenario
 
 
 def checked_scenarios(rows: Sequence[Mapping[str, Any]]) -> list[Scenario]:
@@ -121,8 +131,8 @@ def checked_scenarios(rows: Sequence[Mapping[str, Any]]) -> list[Scenario]:
     scenarios = [checked_scenario(row, number) for number, row in enumerate(rows, 1)]
     if len(scenarios) > MOST_SCENARIOS:
         raise InputError(f"A run takes at most {MOST_SCENARIOS} scenarios. Merge some of them.")
-    require_distinct((one.name for one in scenarios), "scenarios")
-    statements = sorted((one for one in scenarios if one.loss), key=lambda one: one.loss or 0.0)
+    require_distinct((scenario.name for scenario in scenarios), "scenarios")
+    statements = sorted(filter(attrgetter("loss"), scenarios), key=attrgetter("loss"))
     for small, large in combinations(statements, 2):
         if small.unit == large.unit and (small.loss == large.loss or large.rate >= small.rate):
             rule = "A larger loss must be rarer than a smaller one."

@@ -1,10 +1,10 @@
-"""The names by which a reader knows a model or a finding. A program uses their codes."""
+"""The names by which a reader knows a report or a model. A program uses their codes."""
 
 import re
 from collections.abc import Mapping
 
-from auditapp.domain.findings import Code
 from auditapp.domain.result_rows import Kind
+from auditapp.wording import counted
 
 REPORT_TITLES: Mapping[Kind, str] = {
     "capital": "Capital model validation report",
@@ -18,6 +18,7 @@ REPORT_TITLES: Mapping[Kind, str] = {
     "resampling": "Sampling uncertainty report",
     "assessment": "Model assessment report",
     "stress": "Stress test report",
+    "monitoring": "Model monitoring report",
 }
 _MODELS = {
     "burr": "Burr",
@@ -34,6 +35,8 @@ _MODELS = {
     "maxent-log": "maximum entropy of the logarithm",
     "spliced": "lognormal with a generalised Pareto tail",
     "weighted-tail": "weighted tail",
+    "drifting-level": "drifting level",
+    "steady-level": "fixed rate for a unit of exposure",
     "poisson": "Poisson",
     "negbin": "negative binomial",
     "student-t": "Student t copula",
@@ -69,9 +72,10 @@ def model_title(name: str) -> str:
         return _MODELS[name]
     if found := _OF_MOMENTS.fullmatch(name):
         kind = ", ".join(filter(None, [_METHODS.get(found[1]), _SCALES[found[2]]]))
-        moments = f"{found[3]} moment{'s' * (found[3] != '1')}"
-        method = "decompounded " * (found[1] == "decompounded") + "maximum entropy"
-        return f"{method} with {moments}" + f" ({kind})" * bool(kind)
+        title = f"maximum entropy with {counted(int(found[3]), 'moment')}"
+        if found[1] == "decompounded":
+            title = f"decompounded {title}"
+        return f"{title} ({kind})" if kind else title
     if name.endswith("-with-scenarios"):
         return f"{model_title(name.removesuffix('-with-scenarios'))} with scenarios"
     first, _, rest = name.partition("-")
@@ -85,90 +89,7 @@ def model_title(name: str) -> str:
     return name
 
 
-def as_heading(text: str) -> str:
-    """With a capital first letter, and the others as they are."""
-    return text[:1].upper() + text[1:]
-
-
-FINDING_TITLES: Mapping[Code, str] = {
-    "backtest": "Poor backtest",
-    "below-estimate": "Below our own estimate",
-    "below-experience": "A recorded year exceeds the capital",
-    "below-threshold": "Losses below the threshold",
-    "boundary-fit": "A fit at the edge of its family",
-    "censored-losses": "Losses at a policy limit",
-    "data-gap": "A gap in the data",
-    "dominant-loss": "One loss dominates",
-    "engines-disagree": "The calculations disagree",
-    "external-losses": "External losses are used",
-    "extrapolation": "Extrapolation beyond the data",
-    "failed-replicates": "Bootstrap fits failed",
-    "few-losses": "Few losses",
-    "few-periods": "Few periods",
-    "few-replicates": "Few bootstrap replicates",
-    "frequency-trend": "A trend in the number of losses",
-    "gaussian-copula": "Gaussian dependence",
-    "heavier-than-assumed": "The tail is heavier than assumed",
-    "hidden-rows": "Hidden rows are used",
-    "implausible": "Capital is far above experience",
-    "infeasible-moments": "Impossible moments",
-    "infinite-mean": "No finite mean",
-    "light-tail": "The tail is too light",
-    "mass-below-threshold": "Most of the severity is below the threshold",
-    "maybe-totals": "The rows may be totals",
-    "model-spread": "The models disagree",
-    "narrow-interval": "The interval is too narrow",
-    "needless-component": "A needless component",
-    "not-converged": "A fit did not converge",
-    "not-identifiable": "The data cannot identify the model",
-    "not-replicated": "A claim is not replicated",
-    "numerical-error": "Numerical error",
-    "outside-window": "Losses outside the window",
-    "parameters-differ": "The parameters do not follow from the data",
-    "parent-differs": "The earlier run is not reproduced",
-    "partial-period": "A partial period",
-    "piled-losses": "Losses pile up at the largest amount",
-    "poor-fit": "Poor fit",
-    "rate-differs": "The frequency does not match the data",
-    "recoveries-counted-twice": "Recoveries may be counted twice",
-    "rejected-rows": "Rejected rows",
-    "relief-capped": "The insurance relief is capped",
-    "repaired-correlation": "The correlations were repaired",
-    "repeated-rows": "Repeated rows",
-    "reserves-left-out": "Reserves are left out",
-    "scenario-beyond-data": "A scenario is far beyond the data",
-    "scenario-contradicted": "The history contradicts a scenario",
-    "scenario-lowers-capital": "A scenario lowers the capital",
-    "scenario-not-applied": "A scenario is not applied",
-    "scenario-overlaps-data": "A scenario may overlap the data",
-    "scenario-undocumented": "A scenario is not documented",
-    "sensitive": "Sensitive to small changes",
-    "serial-dependence": "Dependence over time",
-    "shared-events": "One event has several rows",
-    "similar-labels": "Similar labels",
-    "simulated-data": "Simulated data",
-    "sparse-unit": "Small units are pooled",
-    "superadditive": "The whole exceeds the sum of its units",
-    "tail-overfit": "Too many moments for the tail",
-    "tied-losses": "Many losses have one amount",
-    "totals-only": "Period totals only",
-    "trend": "A trend in the amounts",
-    "trend-applied": "A trend is applied",
-    "truncation-ignored": "The fit ignores the threshold",
-    "undated-periods": "Undated periods",
-    "undeclared-threshold": "An undeclared threshold",
-    "uneven-thresholds": "The thresholds differ",
-    "unexplained-bound": "A largest loss without a reason",
-    "unit-mismatch": "The model and the data have different units",
-    "unvalidated": "Not validated",
-    "weak-dependence": "Weak dependence",
-    "wrong-period": "The frequency is for another period",
-    "wrong-threshold": "The frequency is for another threshold",
-    "wrong-unit": "Another unit of money",
-    "zero-losses": "Amounts of zero",
-}
-
-
-def finding_title(code: Code) -> str:
-    """A run that a later version stored may have a code that this one does not know."""
-    return FINDING_TITLES.get(code, code)
+def model_label(name: str) -> str:
+    """The proper name, with the code beside it if that is different."""
+    title = model_title(name)
+    return title if title.lower() == name else f"{title} [{name}]"

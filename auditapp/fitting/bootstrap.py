@@ -62,7 +62,7 @@ class Scheme:
             return self.rng.multivariate_hypergeometric(observed, kept, numbers.size)
         if self.method == "block":
             drawn = (groups[self._blocks(groups.size)] for _ in numbers)
-            return np.array([np.bincount(one, minlength=size) for one in drawn])
+            return np.array([np.bincount(sample, minlength=size) for sample in drawn])
         if self.method == "jackknife":
             left_out = np.sort(groups)[jackknife_ranks(groups.size)[0][numbers]]
             return np.asarray(observed - (left_out[:, None] == np.arange(size)))
@@ -97,8 +97,8 @@ class Refits:
             for number in range(first, min(first + _DRAWN_AT_ONCE, replicates)):
                 picked, sample = self.draw(number)
                 by_candidate.setdefault(id(picked), (picked, []))[1].append((number, sample))
-            for picked, own in by_candidate.values():
-                numbers, samples = zip(*own, strict=True)
+            for picked, drawn in by_candidate.values():
+                numbers, samples = zip(*drawn, strict=True)
                 fits = self.fit(picked, list(samples))
                 if solved := [fit for fit in fits if fit]:
                     yield picked, np.compress(list(map(bool, fits)), numbers), solved
@@ -125,7 +125,7 @@ class Estimated(Distribution):
             yield from compound_replicates(year, None, levels, count, scheme)
             return
         for _, numbers, solved in self.refits(scheme).distributions(count):
-            yield numbers, np.array([one.risk_figures(levels) for one in solved])
+            yield numbers, np.array([fit.risk_figures(levels) for fit in solved])
 
     def summed_figures(self, levels: Array, periods: int) -> Array:
         """The estimate's own figures, of which `replicates` gives the bootstrap."""

@@ -30,21 +30,21 @@ class BoundedFit(Bounded, Estimated):
         return self._fit.observations
 
     def refits(self, scheme: Scheme) -> Refits:
-        own = self._fit.refits(scheme)
+        unbounded = self._fit.refits(scheme)
         # Replicates are grouped by the identity of their candidate, so each is wrapped once.
         candidates: dict[int, Bounded] = {}
 
-        def wrapped(one: Distribution) -> Bounded:
-            assert isinstance(one, Continuous)
-            return Bounded(one, self.bound)
+        def wrapped(refit: Distribution) -> Bounded:
+            assert isinstance(refit, Continuous)
+            return Bounded(refit, self.bound)
 
         def draw(number: int) -> tuple[Bounded, Any]:
-            picked, sample = own.draw(number)
+            picked, sample = unbounded.draw(number)
             return candidates.setdefault(id(picked), wrapped(picked)), sample
 
         def fit(picked: Bounded, samples: list[Any]) -> list[Bounded | None]:
-            found = own.fit(picked.distribution, samples)
+            found = unbounded.fit(picked.distribution, samples)
             # A fit with no loss below the bound cannot be conditioned, and so has failed.
-            return [wrapped(one) if one and one.sf(self.bound) < 1 else None for one in found]
+            return [wrapped(loss) if loss and loss.sf(self.bound) < 1 else None for loss in found]
 
-        return replace(own, draw=draw, fit=fit)
+        return replace(unbounded, draw=draw, fit=fit)

@@ -30,6 +30,7 @@ SciPyDistribution = Any
 
 _LATTICE_ENGINES = {"fft": FFT, "panjer": PANJER}
 _MOST_LOSSES_A_YEAR = 1e8
+_RAREST, _LARGEST_LOSS = 1e-7, 1e250
 _DEFAULT_DRAWS, _MOST_DRAWS = 2e8, 1e11
 
 
@@ -128,6 +129,16 @@ def _simulated(count: CountDistribution, loss: Distribution, years: int | None, 
         )
     rng = np.random.default_rng(as_whole_number(seed, "seed", least=0))
     return SimulatedTotal(count, loss, years, rng)
+
+
+def check_computable(count: CountDistribution, loss: Distribution) -> None:
+    """Refuses a stated model whose rare losses would overflow in a run's simulations."""
+    rare = 1 - max(_RAREST / max(count.mean(), 1.0), 1e-15)
+    if not loss.value_at_risk(rare) < _LARGEST_LOSS:
+        raise InputError(
+            f"The severity's tail is so heavy that its large losses exceed {_LARGEST_LOSS:g}. Its "
+            "VaR cannot be computed. Check its parameters and their order, or set largest_loss."
+        )
 
 
 def count_distribution(frequency: object) -> CountDistribution:

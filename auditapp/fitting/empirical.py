@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
+from auditapp.distributions.displayed import DisplayedDistribution
 from auditapp.distributions.empirical import Empirical
 from auditapp.domain.arrays import as_losses
-from auditapp.domain.displayed import Displayed
 from auditapp.domain.errors import InputError
 from auditapp.fitting.bootstrap import Estimated, Refits, Scheme
+from auditapp.render.blocks import Parts
+from auditapp.render.displayed import Plot
+from auditapp.wording import counted
 
 
-class EmpiricalFit(Displayed, Empirical, Estimated):
+class EmpiricalFit(DisplayedDistribution, Empirical, Estimated):
     """The distribution of a sample itself, as `auditapp.empirical` returns it.
 
     Attributes
@@ -41,6 +44,14 @@ class EmpiricalFit(Displayed, Empirical, Estimated):
             lambda number: (self, scheme.values(self.observed, number)),
             lambda _, samples: [Empirical(values) for values in samples],
         )
+
+    def _blocks(self) -> Parts:
+        yield f"The empirical distribution of {counted(self.observations, 'value')}."
+        yield "It has no tail beyond the largest value, so it understates the highest levels."
+        yield self._risk_table()
+
+    def _plot(self) -> Plot:
+        return self._exceedance(self.values, with_model=False)
 
 
 def empirical(sample: ArrayLike) -> EmpiricalFit:

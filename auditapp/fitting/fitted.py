@@ -1,18 +1,26 @@
-"""What every fit offers: its evidence, its findings and its bootstrap."""
+"""What every fit offers: its evidence, its findings, its summary and its bootstrap."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
+from auditapp.distributions.displayed import DisplayedDistribution
 from auditapp.domain.arrays import Array
-from auditapp.domain.displayed import Displayed
 from auditapp.domain.errors import NotConvergedError
+from auditapp.domain.finding_kinds import kind_of
 from auditapp.domain.findings import Finding
+from auditapp.domain.titles import model_label
 from auditapp.fitting.bootstrap import Estimated
+from auditapp.render.blocks import Parts, Table, Text
+from auditapp.render.cells import amount, number
+from auditapp.render.displayed import Displayed
+from auditapp.wording import as_heading, counted
+
+_MOST_SHOWN = 5
 
 
 class Diagnosed(Displayed):
@@ -21,13 +29,20 @@ class Diagnosed(Displayed):
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What must be known before the result is relied on. Each has a code and a message."""
-        # The public interface has this here, and the rules are above the numerics.
-        from auditapp.diagnostics.fits import findings_of
+        return tuple(self._findings())
 
-        return tuple(findings_of(self))
+    @abstractmethod
+    def _findings(self) -> Iterator[Finding]: ...
+
+    def _remarks(self) -> Parts:
+        if findings := self.findings:
+            yield Text("Findings", "apart")
+        for finding in findings:
+            label = kind_of(finding.code).label
+            yield Text(f"{finding.severity.upper()}: {label}. {finding.message}", "item")
 
 
-class Fitted(Diagnosed, Estimated):
+class Fitted(Diagnosed, DisplayedDistribution, Estimated):
     """A distribution with a likelihood on data, and the candidates that it was chosen from.
 
     Attributes
@@ -56,6 +71,8 @@ class Fitted(Diagnosed, Estimated):
 
     alternatives: tuple[Self, ...]
     """The other candidates that ``"auto"`` weighed, in the order tried."""
+
+    _role = "Model"
 
     @property
     @abstractmethod
@@ -116,6 +133,42 @@ class Fitted(Diagnosed, Estimated):
         """This fit, with the others among `fits` as its alternatives."""
         others = tuple(fit for fit in fits if fit is not self)
         return replace(self, alternatives=others)  # type: ignore[type-var]
+
+    @property
+    def _data_in_words(self) -> str:
+        return counted(self.observations, "period")
+
+    @abstractmethod
+    def _parameter_table(self) -> Table: ...
+
+    def _blocks(self) -> Parts:
+        yield f"{self._role}: {model_label(self.name)}, fitted to {self._data_in_words}."
+        self.require_convergence()
+        yield self._parameter_table()
+        yield self._risk_table()
+        usable = (fit for fit in self.candidates if fit.converged and math.isfinite(fit.bic))
+        ranked = sorted(usable, key=lambda fit: (fit is not self, fit.bic))
+        cut = f" (first {_MOST_SHOWN} of {len(ranked)})" if len(ranked) > _MOST_SHOWN else ""
+        yield Table(
+            {
+                f"Candidates{cut}": as_heading(model_label(fit.name)),
+                "Log-likelihood": number(fit.log_likelihood, ",.1f"),
+                "AIC": number(fit.aic, ",.1f"),
+                "BIC": number(fit.bic, ",.1f"),
+            }
+            for fit in ranked[:_MOST_SHOWN]
+        )
+
+
+def parameter_table(
+    parameters: Mapping[str, float], errors: Mapping[str, float], lambdas: Iterable[float] = ()
+) -> Table:
+    named = {**parameters, **{f"lambda_{k}": value for k, value in enumerate(lambdas, 1)}}
+    estimates = {name: amount(float(value), 5) for name, value in named.items()}
+    return Table(
+        {"Parameter": name, "Estimate": estimate, "Standard error": amount(errors.get(name), 2)}
+        for name, estimate in estimates.items()
+    )
 
 
 def evidence_weights(criteria: Sequence[float]) -> Array:

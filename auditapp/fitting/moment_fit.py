@@ -3,28 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from auditapp.distributions.displayed import DisplayedDistribution
 from auditapp.distributions.zero_atom import WithZeroAtom
 from auditapp.domain.arrays import Array, as_numbers, as_whole_number
 from auditapp.domain.errors import InputError
+from auditapp.domain.findings import Finding
 from auditapp.domain.model_names import method_name
 from auditapp.domain.spec import MOST_MOMENTS
-from auditapp.fitting.fitted import Diagnosed
+from auditapp.domain.titles import model_label, model_title
+from auditapp.fitting.fitted import Diagnosed, parameter_table
+from auditapp.fitting.own_sample import spikes
 from auditapp.maxent.basis import basis_of, exponents
 from auditapp.maxent.density import MaxEntDensity
 from auditapp.maxent.fit import MaxEntFit, fit_moments
 from auditapp.maxent.problem import RELAXED_METHODS, Moments
 from auditapp.maxent.scaling import Scaling
+from auditapp.render.blocks import Parts
+
+_REBUILD_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MomentFit(Diagnosed, WithZeroAtom):
+class MomentFit(Diagnosed, DisplayedDistribution, WithZeroAtom):
     """A maximum-entropy density for the positive losses, with an atom at zero.
 
     Attributes
@@ -105,6 +112,40 @@ class MomentFit(Diagnosed, WithZeroAtom):
     def parameters(self) -> Mapping[str, float]:
         """The multipliers, the scale and the chance of no loss, by name."""
         return self.maxent.parameters | {"zero_probability": self.atom}
+
+    def _findings(self) -> Iterator[Finding]:
+        return maxent_findings(self.maxent)
+
+    def _blocks(self) -> Parts:
+        yield f"Model: {model_label(self.name)}, from given moments."
+        risk = self._risk_table()  # it raises first if the fit did not converge
+        yield parameter_table(self.parameters, {}, self.lambdas)
+        yield risk
+
+
+def maxent_findings(fit: MaxEntFit) -> Iterator[Finding]:
+    if not fit.solution.converged:
+        yield Finding(
+            "infeasible-moments" if fit.shortfall else "not-converged", "high", fit.failure
+        )
+        return
+    if math.isinf(fit.density.mean()):
+        message = (
+            f"The model ({model_title(fit.name)}) has no finite mean, because its tail is so "
+            f"heavy (tail index {1 / fit.scaling.scale.item():.2f}). TVaR is infinite, and VaR at "
+            "high levels can exceed any loss that is physically possible."
+        )
+        yield Finding("infinite-mean", "high", message)
+    yield from spikes(fit)
+    rounding = np.finfo(float).eps * (np.abs(fit.lambdas) @ fit.moments.values)
+    if rounding > _REBUILD_TOLERANCE:
+        message = (
+            f"The Lagrange multipliers of the model ({model_title(fit.name)}) reach "
+            f"{np.abs(fit.lambdas).max():.0e}. This does not affect the figures. However, a "
+            "density rebuilt from the multipliers in double precision is accurate only to about "
+            f"{rounding:.0e}. Use fewer moments to avoid this."
+        )
+        yield Finding("numerical-error", "low", message)
 
 
 def from_moments(

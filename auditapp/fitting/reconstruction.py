@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,16 +17,23 @@ from auditapp.distributions.base import Distribution, tail_average
 from auditapp.distributions.zero_atom import ZeroInflated, level_given_positive
 from auditapp.domain.arrays import Array, as_levels, as_losses, as_whole_number
 from auditapp.domain.errors import InputError
+from auditapp.domain.findings import Finding
 from auditapp.domain.model_names import method_name
-from auditapp.domain.spec import MOST_MOMENTS
+from auditapp.domain.spec import MOST_MOMENTS, TAIL_SETTINGS, Spec
+from auditapp.domain.titles import model_title
 from auditapp.fitting.bootstrap import Block, Refits, Scheme, caution_for, condense
-from auditapp.fitting.fitted import Fitted, evidence_weights
-from auditapp.fitting.moment_fit import MomentFit
-from auditapp.fitting.tail.totals import SHARE_OF_REPLICATES, HiddenTail
+from auditapp.fitting.fitted import Fitted, evidence_weights, parameter_table
+from auditapp.fitting.moment_fit import MomentFit, maxent_findings
+from auditapp.fitting.own_sample import against_its_totals, heavier_than_assumed
+from auditapp.fitting.tail.prior import TailPrior
+from auditapp.fitting.tail.taper import Taper
+from auditapp.fitting.tail.totals import SHARE_OF_REPLICATES, HiddenTail, prior_of_intervals
 from auditapp.maxent.density import DensityTable, MaxEntDensity
-from auditapp.maxent.fit import distinct_values_needed, fit_sample
+from auditapp.maxent.fit import MaxEntFit, distinct_values_needed, fit_sample
 from auditapp.maxent.problem import RELAXED_METHODS, IntervalRule
-from auditapp.maxent.scaling import ScaleRule
+from auditapp.maxent.scaling import SCALE_FLOOR, ScaleRule
+from auditapp.render.blocks import Table
+from auditapp.render.displayed import Plot
 
 FEWEST_TOTALS = 10
 
@@ -68,6 +75,10 @@ class Reconstruction(Fitted, MomentFit):
     alternatives: tuple[Reconstruction, ...] = ()
     allows_hidden_tail: bool = True
     """Whether the full bootstrap of "auto" also draws tails heavier than any candidate's."""
+    tail_prior: TailPrior | None = None
+    """The tail settings, if they were applied."""
+
+    _quantity = "Total loss in one period"
 
     @property
     def name(self) -> str:
@@ -126,7 +137,8 @@ class Reconstruction(Fitted, MomentFit):
         assert maxent.rule
         assert maxent.moments.rule
         method, intervals = maxent.problem.method, maxent.moments.rule
-        other = fit_sample(self.positive_totals, count, maxent.rule, method, intervals)
+        design = self.positive_totals, count, maxent.rule, method, intervals
+        other = fit_sample(*design, power=maxent.scaling.power, floor=maxent.floor)
         return Reconstruction(other, self.atom, self.totals)
 
     def refitted_to(self, totals: Array) -> Distribution | None:
@@ -152,9 +164,9 @@ class Reconstruction(Fitted, MomentFit):
         lowest, filled = np.full(len(samples), np.inf), counts.sum(axis=1) / samples.shape[1]
         # The other methods solve each sample alone, which is too slow for every candidate.
         candidates = self.candidates if self.maxent.refits_in_blocks else [self]
-        for one in (one for one in candidates if one.aic < self.aic + _HOPELESS_AIC):
-            for solved, table in one.maxent.refit(values, counts):
-                aic = 2 * one.free_parameters - 2 * table.log_likelihoods(values, counts[solved])
+        for fit in (fit for fit in candidates if fit.aic < self.aic + _HOPELESS_AIC):
+            for solved, table in fit.maxent.refit(values, counts):
+                aic = 2 * fit.free_parameters - 2 * table.log_likelihoods(values, counts[solved])
                 for place in np.flatnonzero(aic < lowest[solved]).tolist():
                     row = int(solved[place])
                     lowest[row], best[row] = aic[place], (table, place)
@@ -162,6 +174,12 @@ class Reconstruction(Fitted, MomentFit):
             ZeroInflated(1 - share, DensityTable.row(*best[row])) if row in best else None
             for row, share in enumerate(filled.tolist())
         ]
+
+    def hidden_tail(self) -> HiddenTail | None:
+        """The heavier tails that the totals cannot rule out. Only "auto" allows for them."""
+        if not (self.alternatives and self.allows_hidden_tail):
+            return None
+        return HiddenTail.of(self.totals, prior_of_intervals(self.tail_prior))
 
     def refits(self, scheme: Scheme) -> Refits:
         def totals(number: int) -> Array:
@@ -184,18 +202,17 @@ class Reconstruction(Fitted, MomentFit):
         values, groups = condense(self.totals)
         year, summed = UnitModel.of_totals(self, periods), periods > 1 or scheme.adjust
         sums = ReplicateSums(year, levels, scheme.adjust) if summed else None
-        criteria = [one.aic for one in (self.candidates if scheme.draws_model else [self])]
+        criteria = [fit.aic for fit in (self.candidates if scheme.draws_model else [self])]
         weights = evidence_weights([value / caution_for(self.observations) for value in criteria])
         chosen = scheme.rng.choice(len(weights), count, p=weights)
-        wanted = scheme.draws_model and self.alternatives and self.allows_hidden_tail
-        if wanted and (hidden := HiddenTail.of(self.totals)):
+        if scheme.draws_model and (hidden := self.hidden_tail()):
             numbers = np.flatnonzero(scheme.rng.random(count) < SHARE_OF_REPLICATES)
             chosen[numbers] = -1
             tails = hidden.draws(numbers.size, scheme.rng)
             if tails and sums:
-                yield numbers, sums.figures([UnitModel.of_totals(one, periods) for one in tails])
+                yield numbers, sums.figures([UnitModel.of_totals(tail, periods) for tail in tails])
             elif tails:
-                yield numbers, np.array([one.risk_figures(levels) for one in tails])
+                yield numbers, np.array([tail.risk_figures(levels) for tail in tails])
         for index, candidate in enumerate(self.candidates):
             numbers = np.flatnonzero(chosen == index)
             for block in (
@@ -207,13 +224,32 @@ class Reconstruction(Fitted, MomentFit):
                     if sums is None:
                         yield block[rows], period_figures(table, empty, levels)
                         continue
-                    totals = map(
-                        ZeroInflated, empty[:, 0].tolist(), map(table.row, range(len(table)))
-                    )
-                    yield (
-                        block[rows],
-                        sums.figures([UnitModel.of_totals(one, periods) for one in totals]),
-                    )
+                    densities = map(table.row, range(len(table)))
+                    totals = map(ZeroInflated, empty[:, 0].tolist(), densities)
+                    years = [UnitModel.of_totals(total, periods) for total in totals]
+                    yield block[rows], sums.figures(years)
+
+    def _findings(self) -> Iterator[Finding]:
+        if self.failure:
+            yield Finding("not-converged", "high", self.failure)
+            return
+        if failed := ", ".join(map(model_title, self.unsolved)):
+            yield Finding(
+                "not-converged",
+                "low",
+                f"These models did not converge, and were left out: {failed}.",
+            )
+        yield from against_its_totals(
+            self, self.maxent, self.totals, is_auto=bool(self.alternatives)
+        )
+        yield from heavier_than_assumed(self.maxent, self.positive_totals, self.tail_prior)
+        yield from maxent_findings(self.maxent)
+
+    def _parameter_table(self) -> Table:
+        return parameter_table(self.parameters, {}, self.lambdas)
+
+    def _plot(self) -> Plot:
+        return self._exceedance(self.totals)
 
 
 def period_figures(table: DensityTable, empty: Array, levels: Array) -> Array:
@@ -233,6 +269,7 @@ def reconstruct(
     moment_confidence: float | None = None,
     moment_intervals: str = "normal",
     seed: int = 1,
+    **settings: Any,
 ) -> Reconstruction:
     """Reconstruct the distribution of a period's total loss by maximum entropy.
 
@@ -252,6 +289,9 @@ def reconstruct(
         How those intervals are estimated.
     seed : int, default 1
         The seed of their bootstrap.
+    **settings : optional
+        For "auto": `tail_index_floor`, `tail_floor_strength`, `tail_caution`, `tail_curvature` and
+        `tail_shares`, as in a specification. Also `rules`, for the fit of an earlier release.
 
     Returns
     -------
@@ -267,6 +307,8 @@ def reconstruct(
     -----
     A positive total is scaled to z. Its density is f(z) = exp(-z - Σ λ_k exp(-α_k z)) / Z, with
     α_k = 1.5 / k. The multipliers λ make each E[exp(-α_k z)] equal to its observed mean.
+    The far tail is exp(-z), so the scale decides it. With "auto", the logarithmic scale is bent
+    until its tail is no heavier than a weighted tail of the totals.
 
     References
     ----------
@@ -282,9 +324,31 @@ def reconstruct(
     (True, 8)
     """
     method, totals = method_name(method), as_losses(totals, "totals")
-    check_totals(totals, moments, method)
+    if unknown := sorted(settings.keys() - {*TAIL_SETTINGS, "rules"}):
+        raise InputError(
+            f"reconstruct has no setting {unknown[0]!r}. It takes {', '.join(TAIL_SETTINGS)} "
+            "and rules."
+        )
     rule = interval_rule(method, moment_confidence, moment_intervals, seed)
+    return reconstruct_under(Spec().changed(settings), totals, method, moments, rule)
+
+
+def reconstruct_under(
+    spec: Spec, totals: Array, method: str, moments: int | Literal["auto"], rule: IntervalRule
+) -> Reconstruction:
+    """As `reconstruct`. The specification gives the rules and the tail settings."""
+    check_totals(totals, moments, method)
     positive = np.sort(totals[totals > 0])
+    prior = TailPrior.of(spec) if moments == "auto" and spec.in_force.guarded_scales else None
+    taper, floor = (Taper.of(positive, prior), SCALE_FLOOR) if prior else (None, 0.0)
+
+    def solved(count: int, scale: ScaleRule) -> MaxEntFit:
+        def with_power(power: float) -> MaxEntFit:
+            return fit_sample(positive, count, scale, method, rule, power=power, floor=floor)
+
+        bends = scale is ScaleRule.LOG_MEAN_EXCESS
+        return taper.fitted(with_power) if taper and bends else with_power(0.0)
+
     if moments == "auto":
         # A short history cannot afford many moments, and a long one shows detail that needs them.
         counts = range(_FEWEST_AUTO_MOMENTS, int(np.clip(math.log(positive.size), 4, 8)) + 1)
@@ -292,10 +356,8 @@ def reconstruct(
     else:
         designs = [(moments, ScaleRule.HALF_DEVIATION)]
     atom = 1 - positive.size / totals.size
-    fits = [
-        Reconstruction(fit_sample(positive, *design, method, rule), atom, totals)
-        for design in designs
-    ]
+    hidden = spec.in_force.hidden_tails
+    fits = [Reconstruction(solved(*design), atom, totals, (), hidden, prior) for design in designs]
     return min(fits, key=lambda fit: fit.aic).chosen_from(fits)
 
 

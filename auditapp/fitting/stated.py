@@ -45,11 +45,8 @@ class _OneDistribution(Parameterisation):
     def search_each(
         self, starts: Array, samples: Sequence[LossSample], tolerance: float = 0.0
     ) -> list[Estimate]:
-        nothing = np.empty((0, 0))
-        optima = (
-            Optimum(np.empty(0), one.log_likelihood(self._recorded), True, nothing)
-            for one in samples
-        )
+        log_likelihoods = (sample.log_likelihood(self._recorded) for sample in samples)
+        optima = (Optimum(np.empty(0), value, True, np.empty((0, 0))) for value in log_likelihoods)
         return [Estimate(self, optimum, None) for optimum in optima]
 
 
@@ -77,6 +74,6 @@ def _severity_estimate(stated: Stated[Continuous], sample: LossSample) -> Estima
 def _frequency_estimate(
     stated: Stated[CountDistribution], periods_a_year: int, sample: CountSample
 ) -> CountEstimate:
-    own = stated.distribution.within(periods_a_year)
-    log_likelihood = sample.total(own.log_pmf)
-    return CountEstimate(stated.family, own, stated.parameters, log_likelihood, 0)
+    count = stated.distribution.within(periods_a_year)
+    log_likelihood = sample.total(count.log_pmf)
+    return CountEstimate(stated.family, count, stated.parameters, log_likelihood, 0)

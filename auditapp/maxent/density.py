@@ -9,7 +9,7 @@ from auditapp.distributions.base import Distribution, Points, on_support
 from auditapp.domain.arrays import Array, Counts
 from auditapp.maxent.basis import Basis
 from auditapp.maxent.quadrature import Grid, Places, RunningIntegral, normalise
-from auditapp.maxent.scaling import Scaling
+from auditapp.maxent.scaling import Scaling, straightened
 
 _LARGEST_LOG = 600.0
 # The series of more amounts would leave the processor's cache.
@@ -44,16 +44,21 @@ class DensityTable:
     @staticmethod
     def joined(tables: Sequence["DensityTable"]) -> "DensityTable | None":
         """None unless they share a basis, a grid and a kind of scale."""
-        if len({(one.basis, one.grid, one.scaling.family) for one in tables}) > 1:
+        if len({(t.basis, t.grid, t.scaling.family, t.scaling.power) for t in tables}) > 1:
             return None
-        theta = np.concatenate([one.theta for one in tables])
-        scaling = Scaling.joined([one.scaling for one in tables])
-        log_tilt = np.concatenate([one._log_tilt for one in tables])
+        theta = np.concatenate([table.theta for table in tables])
+        scaling = Scaling.joined([table.scaling for table in tables])
+        log_tilt = np.concatenate([table._log_tilt for table in tables])
         return DensityTable(tables[0].basis, theta, scaling, tables[0].grid, log_tilt)
 
     def rows(self, chosen: Counts) -> "DensityTable":
         theta, scaling = self.theta[chosen], self.scaling.rows(chosen)
         return DensityTable(self.basis, theta, scaling, self.grid, self._log_tilt[chosen])
+
+    def times(self, factor: float) -> "DensityTable":
+        """The densities of amounts so many times as large."""
+        scaling = self.scaling.times(factor)
+        return DensityTable(self.basis, self.theta, scaling, self.grid, self._log_tilt)
 
     def row(self, index: int) -> "MaxEntDensity":
         return MaxEntDensity(self.rows(np.array([index])))
@@ -66,14 +71,14 @@ class DensityTable:
             density = self.probabilities * np.exp(-self.grid.log_weights)
             return RunningIntegral(self.grid, density * scaling.to_loss(z))
         # In logs, because s overflows long before s f does.
-        u = scaling.origin + scaling.scale * z
+        u = straightened(scaling.origin + scaling.scale * z, scaling.power)
         grown = np.exp(np.clip(self.log_density + u, -_LARGEST_LOG, _LARGEST_LOG))
         return RunningIntegral(self.grid, scaling.pivot * -np.expm1(-u) * grown)
 
     @cached_property
     def means(self) -> Array:
         scaling = self.scaling
-        if scaling.pivot is None:
+        if scaling.pivot is None or scaling.power:
             return self._loss_mass.total
         # Past the grid f = exp(-rate z) / Z while s grows as exp(scale z): a Pareto tail.
         rates = self.basis.tail_rates(self.theta)

@@ -37,6 +37,8 @@ class MaxEntFit:
     """None if the scale was given."""
     shortfall: float = 0.0
     """How far the moments are from those of any distribution, where that has been proven."""
+    floor: float = 0.0
+    """Under the scale that the rule gives, in standard deviations."""
 
     @property
     def basis(self) -> Basis:
@@ -115,7 +117,9 @@ class MaxEntFit:
         counts = counts[rows]
         weights = counts / counts.sum(axis=1, keepdims=True)
         if rescale and self.rule:
-            scaling = estimate_scaling(self.rule, values, counts)
+            scaling = estimate_scaling(
+                self.rule, values, counts, power=self.scaling.power, floor=self.floor
+            )
             z = np.where(counts > 0, scaling.to_z(values), 0.0)
             held, sizes = counts > 0, np.count_nonzero(counts, axis=1)
             terms = self.basis.at(z[held]) * weights[held]
@@ -133,8 +137,8 @@ class MaxEntFit:
             theta, converged = solver.solve(targets[waiting])
             solved, waiting = waiting[converged], waiting[~converged]
             if solved.size:
-                own, grid = scaling.rows(solved), solver.grid.finer
-                yield rows[solved], DensityTable(self.basis, theta[converged], own, grid)
+                scaled, grid = scaling.rows(solved), solver.grid.finer
+                yield rows[solved], DensityTable(self.basis, theta[converged], scaled, grid)
         # The rest lie too far from this fit for its basis or its grid, or are by another method.
         for row in waiting:
             sample, problem = (
@@ -155,10 +159,18 @@ def _table(problem: MomentProblem, solution: Solution, scaling: Scaling) -> Dens
 
 
 def fit_sample(
-    totals: Array, count: int, rule: ScaleRule, method: str, intervals: IntervalRule
+    totals: Array,
+    count: int,
+    rule: ScaleRule,
+    method: str,
+    intervals: IntervalRule,
+    *,
+    power: float = 0.0,
+    floor: float = 0.0,
 ) -> MaxEntFit:
     """`totals` are positive, sorted and not all equal."""
-    scaling = estimate_scaling(rule, totals, np.ones((1, totals.size), dtype=np.int64))
+    once = np.ones((1, totals.size), dtype=np.int64)
+    scaling = estimate_scaling(rule, totals, once, power=power, floor=floor)
     z = scaling.to_z(totals)[0]
     moments = Moments.of(z, basis_of(count), intervals)
     problem, grid = moments.problem(method), Grid.around(z)
@@ -166,7 +178,7 @@ def fit_sample(
         solution = _unsolved(problem, grid)
     else:
         solution = solve(problem, grid)
-    return MaxEntFit(problem, moments, scaling, solution, rule)
+    return MaxEntFit(problem, moments, scaling, solution, rule, floor=floor)
 
 
 def fit_moments(moments: Moments, scaling: Scaling, method: str) -> MaxEntFit:

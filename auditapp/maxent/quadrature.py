@@ -27,6 +27,8 @@ class Places(NamedTuple):
     panel: Counts
     powers: Array
     """Of t, which goes from -1 to 1 across the panel. They are on the first axis."""
+    inside: Mask
+    """False from the grid's end on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,8 @@ class Grid:
     def places(self, z: Array) -> Places:
         z = np.minimum(np.maximum(z, 0.0), self.edges[-1])
         panel = self.edges[1:-1].searchsorted(z, side="right")
-        return Places(panel, _powers((z - self.edges[panel]) / self.half_widths[panel] - 1))
+        t = (z - self.edges[panel]) / self.half_widths[panel] - 1
+        return Places(panel, _powers(t), z < self.edges[-1])
 
     def by_panel(self, on_finer: Array) -> Array:
         """Sums values on the finer grid's nodes over each panel of this grid."""
@@ -166,7 +169,8 @@ class RunningIntegral:
 
     def beyond(self, places: Places) -> Array:
         at = self._rows, places.panel
-        return self._after[at] + (self._areas[at] - self._within_panel(places))
+        # At the end the difference is rounding error, which a remote amount would multiply.
+        return (self._after[at] + (self._areas[at] - self._within_panel(places))) * places.inside
 
     def where_beyond_is(self, area: Array) -> Array:
         """The z that leaves `area` to its right, by Newton steps kept inside a bracket."""

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from auditapp import __version__
 from auditapp.domain.errors import AuditAppError, InputError, WorkersLostError
 from auditapp.pipeline.versions import CODE, library_versions
+from auditapp.version import __version__
 
 Result = TypeVar("Result")
 
@@ -119,9 +119,9 @@ def _versions() -> dict[str, str]:
 def _require_same(ours: Mapping[str, str], theirs: Mapping[str, str]) -> None:
     """A run records the versions of the machine that stores it."""
     if differing := [
-        f"{name} {theirs.get(name)}, not {own}"
-        for name, own in ours.items()
-        if theirs.get(name) != own
+        f"{name} {theirs.get(name)}, not {version}"
+        for name, version in ours.items()
+        if theirs.get(name) != version
     ]:
         raise InputError(
             f"A worker has {'; '.join(differing)}. Install the same versions everywhere."

@@ -5,6 +5,7 @@ before it needs one.
 """
 
 import gc
+import multiprocessing
 import os
 import pickle
 import signal
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from multiprocessing.util import Finalize
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -46,10 +48,32 @@ class _Worker:
 
 
 _workers: list[_Worker] = []
+_parents_workers: list[_Worker] = []
+
+
+def _forget_workers() -> None:
+    """A forked child has none of the threads that talk to its parent's workers."""
+    if _workers:  # or multiprocessing would try to wait for them when the child ends
+        getattr(multiprocessing.process, "_children", set()).clear()
+    _parents_workers.extend(_workers)  # to free them would take locks that no thread will release
+    _workers.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_workers)
+
+
+def _end_workers() -> None:
+    while _workers:
+        _workers.pop().process.shutdown(kill_workers=True)
 
 
 def start_workers(count: int) -> list[_Worker]:
     """It does not wait for them. They stay for later tasks."""
+    if count and not _workers and multiprocessing.parent_process():
+        # A child of multiprocessing waits for its own children before it ends. The priority is
+        # above that of the queues, which must still be open.
+        Finalize(None, _end_workers, exitpriority=30)
     _workers.extend(_Worker() for _ in range(count - len(_workers)))
     return _workers[:count]
 
@@ -89,8 +113,7 @@ def run_on_cores(
             collect()
     except BaseException as error:
         waiting.clear()
-        while _workers:
-            _workers.pop().process.shutdown(kill_workers=True)
+        _end_workers()
         if isinstance(error, BrokenExecutor):
             raise WorkersLostError(
                 "A worker process was ended, probably for lack of memory. Use fewer --jobs."

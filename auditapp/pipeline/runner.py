@@ -8,16 +8,19 @@ from typing import cast
 from auditapp.aggregation.firm_model import UnitDependence
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.data import dataset_findings
+from auditapp.diagnostics.forecast import exposure_findings
 from auditapp.diagnostics.scenarios import counted_twice, undocumented
 from auditapp.diagnostics.verdicts import NOT_VALIDATED
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import WHOLE_FILE, gravest_first
+from auditapp.domain.model_file import ModelFile
 from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import RESAMPLING_KINDS, Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
+from auditapp.domain.stated_figures import stated_in
 from auditapp.pipeline.analyses.base import WHOLE, Analysis, AnnualAnalysis
-from auditapp.pipeline.analyses.capital import capital_analysis
+from auditapp.pipeline.analyses.capital import CapitalAnalysis
 from auditapp.pipeline.analyses.decompounding import DecompoundingAnalysis
 from auditapp.pipeline.analyses.disentangling import DisentanglingAnalysis
 from auditapp.pipeline.analyses.frequency import FrequencyAnalysis
@@ -29,12 +32,21 @@ from auditapp.pipeline.assessment.firm import StatedFirm
 from auditapp.pipeline.assessment.unit import StatedAnalysis
 from auditapp.pipeline.cores import computing
 from auditapp.pipeline.firm.firm import Firm
+from auditapp.pipeline.monitoring import look_results
 from auditapp.pipeline.steps.benchmarks import benchmark_rows, check_benchmarks
 from auditapp.pipeline.steps.bound import refuse_bound
+from auditapp.pipeline.steps.exposure import check_exposure
 from auditapp.pipeline.steps.insurance import check_covers, placed_covers
+from auditapp.pipeline.steps.late_reporting import (
+    check_extraction,
+    late_reporting_rows,
+    with_entries,
+)
+from auditapp.pipeline.steps.rows import finding_rows
 from auditapp.pipeline.steps.scenarios import check_scenarios, check_units
 from auditapp.pipeline.stress import Stressed, check_stress, stress_rows
 from auditapp.pipeline.unit import ModelledUnit, Stages, about, model_unit
+from auditapp.pipeline.unit_names import respelt
 from auditapp.pipeline.workers import IN_TURN, Progress, Workers
 
 _ANNUAL = ("capital", "assessment")
@@ -73,11 +85,21 @@ class Plan:
     """A run that has been checked and not yet computed. Making one refuses any bad input."""
 
     def __init__(self, inputs: RunInputs) -> None:
-        self._inputs = inputs
+        if bool(inputs.spec.look) != (inputs.kind == "monitoring"):
+            raise InputError("look is set by auditapp monitor. Leave it out of a specification.")
+        self._look, self._new_losses = inputs.spec.look, inputs.test_data
+        if self._look:  # the model is built as the monitored run built it
+            inputs = replace(inputs, spec=inputs.spec.reset(["look"]), test_data=None)
+        spec, data = respelt(inputs.spec, inputs.data.facts), inputs.data
+        self._looks_ahead = inputs.analysis in _ANNUAL and spec.in_force.record_and_predictive
+        if inputs.analysis in _ANNUAL and (self._looks_ahead or spec.corrects_late_reporting):
+            data = with_entries(data)
+        self._inputs = inputs = replace(inputs, spec=spec, data=data)
         _check_settings(inputs)
+        stated = stated_in(spec)
         with computing():
-            self._firm = _firm_of(inputs)
-            self.units = self._firm.units if self._firm else {WHOLE_FILE: _analysis_of(inputs)}
+            self._firm = firm = _firm_of(inputs, stated)
+            self.units = firm.units if firm else {WHOLE_FILE: _analysis_of(inputs, stated)}
         self.spec = inputs.spec if self._firm else self.units[WHOLE_FILE].spec
         """With the choices that were left to the data written in."""
         lines = self._firm.lines if self._firm else {WHOLE_FILE: WHOLE_FILE}
@@ -100,15 +122,19 @@ class Plan:
         """Refuses those that do not suit their units. It has to fit those units to know."""
         check_units(self.spec, list(self.units), self._firm.homes if self._firm else {})
         for place, (name, unit) in enumerate(self.units.items()):
-            own = [cover for cover, units in self._covers if place in units]
+            covers = [cover for cover, units in self._covers if place in units]
             with about(name), computing():
-                if isinstance(unit, AnnualAnalysis) and (unit.spec.scenario or own):
+                if isinstance(unit, AnnualAnalysis) and (unit.spec.scenario or covers):
                     check_scenarios(unit.model, unit.threshold, unit.spec)
-                    check_covers(own, unit.with_scenarios, joined=bool(self._firm))
+                    check_covers(covers, unit.with_scenarios, joined=bool(self._firm))
 
     def results(self, workers: Workers, stages: Stages | None = None) -> RunResults:
         """Computes the run, with the `stages` of its kind unless others are given."""
         kind, data = self._inputs.kind, self._inputs.data
+        if self._look and self._new_losses and stages is None:
+            built = self.units, self._firm.homes if self._firm else {}, self.dependence
+            with computing():
+                return look_results(self._look, *built, data, self._new_losses, self.spec)
         skips_tests = kind in _ANNUAL and self.spec.validation == "none"
         validating = kind in (*_ANNUAL, "validation") and not skips_tests
         stressing = kind == "stress" and stages is None
@@ -119,16 +145,20 @@ class Plan:
             results = firm.join(units, stages, workers) if firm else units[WHOLE_FILE].results
             if self._inputs.analysis == "capital":
                 results += benchmark_rows(data, self.spec, results)
+            if self._looks_ahead and stages.variants and data.used:
+                dated = None if firm else self.units[WHOLE_FILE].dated
+                results += late_reporting_rows(data, dated, self.spec, results.whole)
+            results += finding_rows(exposure_findings(results.whole))
             if stressing:
-                model = firm.model(units) if firm and len(units) > 1 else None
+                model = firm.aggregation(units).model if firm and len(units) > 1 else None
                 stressed = Stressed(self.models(), model, results.headline, self.spec, self._covers)
                 results += stress_rows(stressed, workers)
         workers.progress("Storing")
-        findings = [NOT_VALIDATED] * skips_tests
+        findings = [NOT_VALIDATED] if skips_tests else []
         findings += (*results.findings, *dataset_findings(data), *undocumented(self.spec.scenario))
         if self.spec.insurance and data.facts.is_net:
             findings.append(counted_twice(data.facts))
-        whole_first = sorted(dict.fromkeys(findings), key=lambda one: one.unit != WHOLE_FILE)
+        whole_first = sorted(dict.fromkeys(findings), key=lambda row: row.unit != WHOLE_FILE)
         return replace(results, findings=gravest_first(whole_first))
 
     @property
@@ -147,26 +177,28 @@ class Plan:
         names = sorted(self.units, key=lambda name: -len(self.units[name].data.used))
         if len(names) == 1:
             return {name: model_unit(name, self.units[name], stages, workers) for name in names}
-        tasks = [partial(_model_alone, name, self.units[name], stages) for name in names]
-        return dict(zip(names, workers.run(tasks, "Modelling the units"), strict=True))
+        tasks = {name: partial(_model_alone, name, self.units[name], stages) for name in names}
+        done = workers.run(tasks, "Modelling the units")
+        return {name: done[name] for name in self.units}
 
 
 def _model_alone(name: str, analysis: Analysis, stages: Stages, progress: Progress) -> ModelledUnit:
     return model_unit(name, analysis, stages, Workers(progress))
 
 
-def _firm_of(inputs: RunInputs) -> Firm | None:
-    if (stated := inputs.spec.model_file) and WHOLE_FILE not in stated.units:
+def _firm_of(inputs: RunInputs, stated: ModelFile | None) -> Firm | None:
+    if stated and WHOLE_FILE not in stated.units:
         return StatedFirm(stated, inputs.data, inputs.spec)
     is_firm = inputs.analysis == "capital" and inputs.data.facts.units
     return Firm(inputs.data, inputs.spec) if is_firm else None
 
 
-def _analysis_of(inputs: RunInputs) -> Analysis:
-    if stated := inputs.spec.model_file:
-        return StatedAnalysis(stated.units[WHOLE_FILE], inputs.data, inputs.spec, WHOLE)
+def _analysis_of(inputs: RunInputs, stated: ModelFile | None) -> Analysis:
+    unit = stated.units[WHOLE_FILE] if stated else None
     if inputs.analysis == "capital":
-        return capital_analysis(inputs.data, inputs.spec, inputs.test_data)
+        return CapitalAnalysis(inputs.data, inputs.spec, inputs.test_data, stated=unit)
+    if unit:
+        return StatedAnalysis(unit, inputs.data, inputs.spec, WHOLE)
     return _class_of(inputs)(inputs.data, inputs.spec, inputs.test_data)
 
 
@@ -200,6 +232,9 @@ def _check_settings(inputs: RunInputs) -> None:
         raise InputError("severity_trend is for a capital run. Leave it out, or use --index.")
     if inputs.analysis in ("reconstruction", "decompounding", "study"):
         refuse_bound(spec, "This kind of run is fitted to period totals.")
+    if inputs.analysis in _ANNUAL:
+        check_exposure(facts, spec)
+        check_extraction(inputs.data, spec)
     if is_capital:
         check_benchmarks(inputs.data, spec)
     if is_capital and not facts.units and (spec.units or spec.correlations):

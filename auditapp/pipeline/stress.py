@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 import scipy
@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from auditapp.aggregation import shocks
 from auditapp.aggregation.firm_model import FirmModel, Margin, SimulatedYears
-from auditapp.aggregation.lattice_total import LatticeTotal
+from auditapp.aggregation.lattice_total import rough_var
 from auditapp.aggregation.net_years import Placed
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.stress import shock_in_words
@@ -60,7 +60,7 @@ class Stressed:
 
     def applies(self, shock: Shock) -> bool:
         if shock == "frequency":
-            return any(map(shocks.counts_losses, map(self.models.__getitem__, self._shocked)))
+            return any(shocks.counts_losses(self.models[name]) for name in self._shocked)
         return shock != "dependence" or bool(self.firm and self.firm.family != "sum")
 
     @property
@@ -86,8 +86,8 @@ class Stressed:
         firm = replace(firm, margins=[m if new is old else Margin.of(new) for m, old, new in pairs])
         if tau is None:
             return firm
-        own = firm.dependence.tau * (firm.family != "independent")
-        dependence = replace(firm.dependence, tau=np.maximum(own, np.eye(len(own)).clip(tau)))
+        fitted = firm.dependence.tau * (firm.family != "independent")
+        dependence = replace(firm.dependence, tau=np.maximum(fitted, np.eye(len(fitted)).clip(tau)))
         family = "student-t" if firm.family == "independent" else firm.family
         return FirmModel(firm.margins, dependence, family)
 
@@ -102,9 +102,8 @@ class Stressed:
         value, net = self.value(shock, size), None
         if self.covers and shock != "loss":
             models, tau = self._under(shock, size)
-            spec = self.spec.model_copy(
-                update={"levels": (self.headline.level,), "model_file": None}
-            )
+            headline_only = {"levels": (self.headline.level,), "model_file": None}
+            spec = self.spec.model_copy(update=headline_only)
             if self.firm:
                 years = self._years(self._joined(self.firm, models, tau))
                 found = net_of_a_firm(years, self.covers, spec)
@@ -118,14 +117,14 @@ class Stressed:
     def _base(self) -> tuple[Distribution, float]:
         """The total without any shock, and the factor that makes its VaR the headline."""
         total = self._total(self.models)
-        own = _var(total, self.headline.level)
-        return total, self.headline.value / own if own else 1.0
+        unshocked = rough_var(total, self.headline.level)
+        return total, self.headline.value / unshocked if unshocked else 1.0
 
     def value(self, shock: Shock, size: float, once_in_years: float = ONCE_IN_YEARS) -> float:
         base, factor = self._base
         if shock == "loss":
             return factor * _with_a_loss(base, size / factor, once_in_years, self.headline.level)
-        return factor * _var(self._total(*self._under(shock, size)), self.headline.level)
+        return factor * rough_var(self._total(*self._under(shock, size)), self.headline.level)
 
     def size_for(self, shock: Shock, amount: float) -> float | None:
         """The size that takes the headline to `amount`. None if no size does."""
@@ -155,15 +154,8 @@ class Stressed:
         shares = (years.losses[:, worst] * (years.scale / totals[worst])).mean(axis=1)
         yield ReturnPeriod(amount, totals.size / beyond if beyond >= _FEWEST_BEYOND else None, 1.0)
         for (name, model), share in zip(self.models.items(), shares.tolist(), strict=True):
-            yield ReturnPeriod(
-                amount, _years_between(model.total(1e-3).sf(amount)), share, unit=name
-            )
-
-
-def _var(total: Distribution, level: float) -> float:
-    if isinstance(total, LatticeTotal):  # one that has not settled is still good to a few per cent
-        return float(total.figures_and_errors(np.array([level]))[0][0, 0])
-    return total.value_at_risk(level)
+            alone = _years_between(model.total(1e-3).sf(amount))
+            yield ReturnPeriod(amount, alone, share, unit=name)
 
 
 def _years_between(chance: float) -> float | None:
@@ -179,10 +171,10 @@ def _with_a_loss(total: Distribution, loss: float, once_in_years: float, level: 
     def surplus(amount: float) -> float:
         return float(count.pmf(times) @ total.sf(amount - times * loss)) - (1 - level)
 
-    low = _var(total, level)
+    low = rough_var(total, level)
     if not loss or surplus(low) <= 0:
         return low
-    high = 1.01 * (_var(total, 1 - (1 - level) / 2) + times[-1] * loss)
+    high = 1.01 * (rough_var(total, 1 - (1 - level) / 2) + times[-1] * loss)
     return float(brentq(surplus, low, high, rtol=1e-8))
 
 
@@ -209,11 +201,12 @@ def stress_rows(model: Stressed, workers: Workers) -> RunResults:
         if 0 < top.value < math.inf:
             losses = (("A loss as large as the capital", float(f"{top.value:.3g}"), ONCE_IN_YEARS),)
             targets = targets or (float(f"{DEFAULT_TARGET * top.value:.3g}"),)
-    tasks: list[Callable[[Progress], list[Stress]]] = [
-        partial(_of_one_shock, model, shock, sizes, targets) for shock, sizes in given.items()
-    ]
-    tasks.append(partial(_of_losses, model, losses, targets))
-    rows = [row for found in workers.run(tasks, "Stressing") for row in found]
+    tasks: dict[str, Callable[[Progress], list[Stress]]] = {
+        shock: partial(_of_one_shock, model, shock, sizes, targets)
+        for shock, sizes in given.items()
+    }
+    tasks["loss"] = partial(_of_losses, model, losses, targets)
+    rows = chain(*workers.run(tasks, "Stressing").values())
     periods = (row for amount in targets for row in model.return_periods(amount))
     return RunResults(stresses=tuple(rows), return_periods=tuple(periods))
 
@@ -239,18 +232,10 @@ def _of_losses(
     targets: Sequence[float],
     progress: Progress,
 ) -> list[Stress]:
-    level = model.headline.level
-    rows = [
-        Stress(
-            "loss",
-            size,
-            f"{name}: {shock_in_words('loss', size, years)}",
-            level,
-            model.value("loss", size, years),
-            None,
-        )
-        for name, size, years in losses
-    ]
+    level, rows = model.headline.level, []
+    for name, size, years in losses:
+        words = f"{name}: {shock_in_words('loss', size, years)}"
+        rows.append(Stress("loss", size, words, level, model.value("loss", size, years), None))
     return rows + [_in_reverse(model, "loss", amount) for amount in targets]
 
 

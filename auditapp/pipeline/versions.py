@@ -8,8 +8,6 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-import auditapp
-
 CODE = "auditapp-code"
 """The name under which the fingerprint of auditapp's own code stands among the libraries."""
 
@@ -29,7 +27,7 @@ def library_versions() -> dict[str, str]:
 @cache
 def _code_fingerprint() -> str:
     """It changes with any edit, whereas a version number changes only when someone remembers."""
-    package, digest = Path(auditapp.__file__).parent, hashlib.sha256()
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
     names = sorted(file.relative_to(package).as_posix() for file in package.rglob("*.py"))
     for name in (name for name in names if not name.startswith("_bundled/")):
         digest.update(f"{name}\n{(package / name).read_text(encoding='utf-8')}".encode())

@@ -5,7 +5,8 @@ adding or skipping a task leaves the others as they were.
 """
 
 import hashlib
-from collections.abc import Callable, Sequence
+import multiprocessing
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol, TypeVar
@@ -54,26 +55,29 @@ class Workers:
             start_workers(self._cores(tasks) - 1)
 
     def run(
-        self, tasks: Sequence[Callable[[Progress], Result]], stage: str = "Working"
-    ) -> list[Result]:
-        """Tasks start in the order given, so the longest should come first."""
+        self, tasks: Mapping[str, Callable[[Progress], Result]], stage: str = "Working"
+    ) -> dict[str, Result]:
+        """Each task's result, by its name. Tasks start in order, so put the longest first."""
         cores = self._cores(len(tasks))
         if self.scheduler is None and cores == 1:
-            return [task(self.progress) for task in tasks]
+            return {name: task(self.progress) for name, task in tasks.items()}
 
         def tell(done: int) -> None:
             self.progress(stage, done, len(tasks))
 
         tell(0)
-        sent, results = [partial(task, silent) for task in tasks], []
+        sent, results = [partial(task, silent) for task in tasks.values()], []
         if self.scheduler is None:
-            return run_on_cores(sent, cores, tell)
-        for result in run_on_cluster(self.scheduler, sent):
-            results.append(result)
-            tell(len(results))
-        return results
+            results = run_on_cores(sent, cores, tell)
+        else:
+            for result in run_on_cluster(self.scheduler, sent):
+                results.append(result)
+                tell(len(results))
+        return dict(zip(tasks, results, strict=True))
 
     def _cores(self, tasks: int) -> int:
+        if multiprocessing.current_process().daemon:  # as in a Pool. It may start no process
+            return 1
         return max(min(self.jobs or int(joblib.cpu_count()), tasks), 1)
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from auditapp.domain.movement import Step, steps_between
 from auditapp.domain.records import AuditEvent, ListedLoss, PeriodCount
 from auditapp.domain.run_records import ReviewStatus, RunHeader, StoredRun
+from auditapp.reporting.movement import Step, steps_between
 
 PAPERS = {"a4": "A4", "letter": "Letter"}
 
@@ -22,6 +22,7 @@ class ReportStyle:
     reporting_date: date | None = None
     paper: str = "A4"
     templates: Path | None = None
+    word_template: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class ReportData:
     largest: Sequence[ListedLoss] = ()
     previous: StoredRun | None = None
     """The run of `compared`."""
+    relatives: Sequence[StoredRun] = ()
+    """The other runs about its model: the first one, and the validations and resamplings."""
 
     @property
     def mark(self) -> str:
@@ -50,14 +53,9 @@ class ReportData:
         return marks.get(self.run.review_status.state, "DRAFT")
 
     @property
-    def is_money(self) -> bool:
-        champion = self.run.results.champion
-        return champion is not None and champion.fitted_to != "counts"
-
-    @property
     def compared(self) -> EarlierRun | None:
         """The last approved version; or, if there is none, the last that has a figure."""
-        return self.last_approved or next((o for o in self.earlier if o.figure is not None), None)
+        return self.last_approved or next((r for r in self.earlier if r.figure is not None), None)
 
     @property
     def movement(self) -> list[Step]:
@@ -70,4 +68,4 @@ class ReportData:
 
     @property
     def last_approved(self) -> EarlierRun | None:
-        return next((one for one in self.earlier if one.review_status.approved_by), None)
+        return next((run for run in self.earlier if run.review_status.approved_by), None)

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Any
 
 from auditapp.domain.results import RunResults
-from auditapp.domain.wording import printable
+from auditapp.wording import printable
 
 # The last four are the full-width forms, which some spreadsheets take for the same.
 _BEFORE_A_FORMULA = r'(?=[\s"]*[=+@\-\uff1d\uff0b\uff0d\uff20])'

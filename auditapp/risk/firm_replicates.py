@@ -44,12 +44,12 @@ def summed_replicates(
         years, weights = representative_years(simulated, group)
         design = sparse.hstack([spread_over_knots(simulated, unit, years) for unit in group], "csr")
         ratios = np.vstack([stretches[unit] for unit in group])
-        own = weighted_figures((design @ np.ones(len(ratios)))[None], weights, levels)
+        estimates = weighted_figures((design @ np.ones(len(ratios)))[None], weights, levels)
         parts = np.array_split(ratios, -(-ratios.shape[1] // _AT_ONCE), axis=1)
         figures = np.concatenate(
             [weighted_figures((design @ part).T, weights, levels) for part in parts]
         )
-        found.append(np.divide(figures, own, out=np.ones_like(figures), where=own > 0))
+        found.append(np.divide(figures, estimates, out=np.ones_like(figures), where=estimates > 0))
     return found
 
 
@@ -62,7 +62,7 @@ def largest_alone(unit_levels: Array, units: Sequence[Array], levels: Array) -> 
 
 
 def centred(
-    replicates: Array, own: Array, unit_levels: Array, units: Sequence[Array], levels: Array
+    replicates: Array, estimate: Array, unit_levels: Array, units: Sequence[Array], levels: Array
 ) -> Array:
     """A sum's replicates, scaled so that their median VaR is the estimate's at each level.
 
@@ -71,8 +71,8 @@ def centred(
     percentile is taken below the same percentile of one of the `units`.
     """
     median = np.median(replicates[:, 0], axis=0)
-    usable = (median > 0) & np.isfinite(median) & (own[0] > 0) & np.isfinite(own[0])
-    scaled = replicates * np.divide(own[0], median, out=np.ones_like(median), where=usable)
+    usable = (median > 0) & np.isfinite(median) & (estimate[0] > 0) & np.isfinite(estimate[0])
+    scaled = replicates * np.divide(estimate[0], median, out=np.ones_like(median), where=usable)
     ordered = [np.sort(without_failures(figures), axis=0) for figures in units]
     least, ranks = largest_alone(unit_levels, ordered, levels), scaled.argsort(0).argsort(0)
     return np.asarray(np.maximum(scaled, np.take_along_axis(least, ranks, axis=0)))
@@ -84,13 +84,13 @@ def without_failures(figures: Array) -> Array:
     return filled
 
 
-def stretches_at_knots(own: Array, replicates: Array, levels: Array) -> Array:
+def stretches_at_knots(estimate: Array, replicates: Array, levels: Array) -> Array:
     """A row for each knot. Past the last level it follows a power law, as a heavy tail does."""
-    usable = own > 0
+    usable = estimate > 0
     if usable.sum() < 2:
         return np.ones((_KNOTS.size, len(replicates)))
     depths = -np.log10(1 - levels[usable])
-    logs = np.log((replicates[:, usable] / own[usable]).clip(1e-3, 1e30))
+    logs = np.log((replicates[:, usable] / estimate[usable]).clip(1e-3, 1e30))
     before = max(np.searchsorted(depths, depths[-1] - 0.9) - 1, 0)
     slopes = (logs[:, -1] - logs[:, before]) / (depths[-1] - depths[before])
     within = logs @ np.array([np.interp(_KNOTS, depths, row) for row in np.eye(depths.size)])

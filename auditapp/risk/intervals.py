@@ -1,6 +1,8 @@
 """Bootstrap replicates, and the intervals that they give."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -8,12 +10,18 @@ from scipy.special import ndtr, ndtri
 from auditapp.distributions.empirical import quantile_rank
 from auditapp.domain.arrays import Array, as_levels
 from auditapp.domain.errors import InputError, NotConvergedError
+from auditapp.domain.findings import Finding
 from auditapp.domain.spec import MEASURES
 from auditapp.fitting.fitted import Diagnosed
+from auditapp.render import cells
+from auditapp.render.blocks import Parts, Table
+from auditapp.render.displayed import Plot, Points
+from auditapp.wording import counted, interval, measure_name, percent
 
 # Failures are not random: they are the unusual samples. Past this share the rest mislead.
 _MOST_FAILURES = 0.2
 SHIFTS = (-1.0, 0.0, 1.0)
+_FEWEST_BEYOND_A_LIMIT = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,12 +129,7 @@ class Resampling(Diagnosed):
     @property
     def lower_limits(self) -> Array:
         """Shaped like `figures`, with a row for each of `SHIFTS`."""
-        at = [
-            (one, measure, level)
-            for one in SHIFTS
-            for measure in MEASURES
-            for level in self.levels.tolist()
-        ]
+        at = product(SHIFTS, MEASURES, self.levels.tolist())
         lows = np.array([self._limits(measure, level, shift)[0] for shift, measure, level in at])
         return lows.reshape(len(SHIFTS), len(MEASURES), -1)
 
@@ -168,6 +171,43 @@ class Resampling(Diagnosed):
         if self.all_low is not None:
             lower = min(lower, self.all_low[SHIFTS.index(shift), *self._place(measure, level)])
         return np.array([lower, values[-above]])
+
+    def _findings(self) -> Iterator[Finding]:
+        beyond_a_limit = self.replicates * (1 - self.confidence) / 2
+        failures = f"{self.failed:,} of {self.replicates:,} bootstrap fits did not converge"
+        if not self.usable:
+            message = f"{failures}. That is too many to state an interval. Use a simpler model."
+            yield Finding("failed-replicates", "high", message)
+        elif self.failed:
+            message = f"{failures}. The intervals use only the other fits, and may be too narrow."
+            severe = self.failed > beyond_a_limit
+            yield Finding("failed-replicates", "medium" if severe else "low", message)
+        if round(beyond_a_limit, 6) < _FEWEST_BEYOND_A_LIMIT:
+            needed = round(2 * _FEWEST_BEYOND_A_LIMIT / (1 - self.confidence))
+            message = (
+                f"With {self.replicates:,} replicates the limits of a {percent(self.confidence)} "
+                f"interval depend heavily on the seed. Use at least {needed:,}."
+            )
+            yield Finding("few-replicates", "medium", message)
+
+    def _blocks(self) -> Parts:
+        yield f"A bootstrap with {counted(self.replicates, 'replicate')}. {self.failed:,} failed."
+        heading = f"{percent(self.confidence)} interval"
+        yield Table(
+            {"Measure": measure_name(*at), heading: cells.interval(*self.interval(*at))}
+            for at in product(MEASURES, self.levels.tolist())
+        )
+
+    def _plot(self) -> Plot:
+        level = float(self.levels.max())
+        lower, upper = self.interval("var", level)
+        values = self.values("var", level)
+        values = np.sort(values[np.isfinite(values)])
+        curve: Points = "Replicates", values, np.arange(1, values.size + 1) / values.size, "line"
+        label = f"{percent(self.confidence)} interval: {interval(lower, upper)}"
+        marks = {label: lower, "_upper": upper}  # a legend leaves out a label that begins so
+        share = "Share of the replicates up to this value"
+        return Plot([curve], measure_name("var", level), share, marks=marks)
 
 
 def _bca_tails(values: Array, beyond: Array, estimate: float, acceleration: float) -> Array:

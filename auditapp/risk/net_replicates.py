@@ -34,13 +34,13 @@ def net_replicates(
     designs = [spread_over_knots(net.gross, unit, years) for unit in range(len(units))]
     stretches, beyond = [], np.zeros(len(units[0]) + 1)
     for unit, (margin, drawn) in enumerate(zip(net.gross.margins, units, strict=True)):
-        own, figures = margin.quantile(unit_levels), without_failures(drawn)
-        at_knots = stretches_at_knots(own, np.vstack([own, figures[:, 0]]), unit_levels)
+        quantiles, figures = margin.quantile(unit_levels), without_failures(drawn)
+        at_knots = stretches_at_knots(quantiles, np.vstack([quantiles, figures[:, 0]]), unit_levels)
         stretches.append(at_knots)
         # The years miss the far end of a heavy tail, which the replicate's own TVaR includes.
         if kept := net.kept_shares(unit, np.array([1e200]))[0]:
             exact = (figures[:, 1, -1] - figures[:, 0, -1]) * (1 - unit_levels[-1])
-            worst = np.flatnonzero(net.gross.of_unit(unit)[years] > own[-1] * 0.9)
+            worst = np.flatnonzero(net.gross.of_unit(unit)[years] > quantiles[-1] * 0.9)
             above = designs[unit][worst] @ at_knots[:, 1:] - figures[:, 0, -1]
             beyond[1:] += kept * (exact - weights[worst] @ above.clip(0)).clip(0)
     found = []

@@ -178,12 +178,12 @@ def _as_estimate(*parts: object) -> Estimated:
     )
 
 
-def _rescaled(figures: Array, own: Array, size: int) -> Array:
+def _rescaled(figures: Array, estimate: Array, size: int) -> Array:
     """Subsamples of 90% share most of their data, and vary a third as much as samples do."""
     kept = subsample_size(size)
     with np.errstate(all="ignore"):
-        stretched = own * (figures / own) ** np.sqrt(kept / max(size - kept, 1))
-    return np.where((own > 0) & np.isfinite(own), stretched, figures)
+        stretched = estimate * (figures / estimate) ** np.sqrt(kept / max(size - kept, 1))
+    return np.where((estimate > 0) & np.isfinite(estimate), stretched, figures)
 
 
 def _accelerations(left_out: Array, weights: Array, figures: Array) -> Array:

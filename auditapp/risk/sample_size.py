@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,17 +12,24 @@ from numpy.typing import ArrayLike
 from auditapp.distributions.empirical import Empirical
 from auditapp.domain.arrays import Array, Counts, as_levels, as_losses, as_whole_number
 from auditapp.domain.errors import InputError
+from auditapp.domain.findings import Finding
 from auditapp.domain.spec import DEFAULT_SIZES, MEASURES
-from auditapp.domain.wording import measure_name
+from auditapp.domain.titles import model_label
 from auditapp.fitting.fitted import Diagnosed
 from auditapp.fitting.reconstruction import Reconstruction, period_figures, reconstruct
 from auditapp.maxent.density import DensityTable
 from auditapp.maxent.duals import Dual
 from auditapp.maxent.quadrature import normalise
+from auditapp.render import cells
+from auditapp.render.blocks import Parts, Table
+from auditapp.render.displayed import Plot, Points
 from auditapp.risk.premia import DISTORTION_CHANCES, capped_stop_loss, distortion_premium
+from auditapp.wording import counted, figure, measure_name
 
 _CELLS = 120
 _PREMIUM_LEVEL = 0.9
+_MANY_FAILURES = 0.05
+_PERCENTILES = {"95th percentile": 0.95, "Median": 0.5, "5th percentile": 0.05}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +114,58 @@ class Study(Diagnosed):
     retention: float
     cap: float
     sizes: tuple[SizeResult, ...]
+
+    def _findings(self) -> Iterator[Finding]:
+        yield from self.reference.findings
+        if failing := [result for result in self.sizes if result.failed]:
+            listed = ", ".join(f"{result.failed} at size {result.size}" for result in failing)
+            message = (
+                f"Some subsamples had no solution and were left out: {listed}. The spread shown is "
+                "therefore too narrow."
+            )
+            many = any(result.failed > _MANY_FAILURES * result.subsamples for result in failing)
+            yield Finding("failed-replicates", "medium" if many else "low", message)
+        if self.sizes[-1].size > self.reference.observations:
+            message = (
+                f"Only {self.reference.observations:,} periods were observed, so larger samples "
+                "repeat those periods. They show the sampling noise of a longer history. They "
+                "cannot show the larger losses that it would contain."
+            )
+            yield Finding("extrapolation", "medium", message)
+
+    @property
+    def _highest_var(self) -> str:
+        return [name for name in self.reference_values if name.startswith("VaR")][-1]
+
+    def _blocks(self) -> Parts:
+        reference, name = self.reference, self._highest_var
+        yield (
+            f"A study of the sample size. The reference is {model_label(reference.name)}, fitted "
+            f"to {counted(reference.observations, 'period')}."
+        )
+        yield f"Its {name} is {figure(self.reference_values[name])}."
+        rows = []
+        for result in self.sizes:
+            row = {"Periods": cells.number(result.size), "Failed fits": cells.number(result.failed)}
+            row["Area of the band"] = cells.amount(result.area, 3)
+            if len(result.densities):
+                low, median, high = np.quantile(result.values[name], [0.05, 0.5, 0.95]).tolist()
+                row[f"Median {name}"] = cells.amount(median)
+                row["Middle 90%"] = cells.interval(low, high)
+            rows.append(row)
+        yield Table(rows)
+
+    def _plot(self) -> Plot:
+        name, usable = self._highest_var, [result for result in self.sizes if len(result.densities)]
+        sizes = np.array([result.size for result in usable], float)
+        figures = [result.values[name] for result in usable]
+        curves: list[Points] = [
+            (label, sizes, np.array([np.quantile(var, level) for var in figures]), "line")
+            for label, level in _PERCENTILES.items()
+        ]
+        reference = np.full(sizes.size, self.reference_values[name])
+        curves.append(("Reference", sizes, reference, "line"))
+        return Plot(curves, "Periods in the sample", name)
 
 
 class _Measures:
@@ -222,11 +281,11 @@ def study_of(
         raise InputError("Give at least one size, and an aversion above 0 and at most 100.")
     measures = _Measures(reference, as_levels(levels, "levels").ravel(), aversion)
     rng = np.random.default_rng(as_whole_number(seed, "seed", least=0))
-    own = measures.of(reference.positive.table, np.array([[reference.zero_probability]]))
-    own.pop("gaps")
-    masses = own.pop("masses")[0]
+    measured = measures.of(reference.positive.table, np.array([[reference.zero_probability]]))
+    measured.pop("gaps")
+    masses = measured.pop("masses")[0]
     results = [_at_size(reference, measures, masses, size, subsamples, rng) for size in checked]
-    values = {name: float(value[0]) for name, value in own.items()}
+    values = {name: float(value[0]) for name, value in measured.items()}
     density = masses / np.diff(measures.edges)
     return Study(
         reference, measures.edges, density, values, measures.retention, measures.cap, tuple(results)

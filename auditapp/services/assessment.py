@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from auditapp.diagnostics.similar_labels import label_key
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.model_file import ModelFile
@@ -13,10 +15,10 @@ from auditapp.domain.run_records import RunRequest, StoredRun
 from auditapp.pipeline.runner import RunInputs
 from auditapp.pipeline.workers import IN_TURN, Workers
 from auditapp.services.model_files import read_model_file
-from auditapp.services.read_settings import read_options
+from auditapp.services.read_settings import read_options, with_dates_read
 from auditapp.services.recording import record_run
 from auditapp.services.runs import checked_plan
-from auditapp.services.scenarios import read_scenario_file, with_its_source, workshop_path
+from auditapp.services.side_files import NO_SIDE_FILES, SideFiles
 from auditapp.services.sources import LossSource, checked_name, checked_text, from_file_or_dataset
 from auditapp.store.database import Database
 
@@ -30,7 +32,7 @@ def assess(
     workers: Workers = IN_TURN,
     name: str | None = None,
     reason: str | None = None,
-    scenario_file: Path | None = None,
+    files: SideFiles = NO_SIDE_FILES,
 ) -> tuple[StoredRun, LossSource | None]:
     """Stores the model file and the losses if they are new, and then their assessment.
 
@@ -44,25 +46,30 @@ def assess(
         )
     options = read_options(reading, model)
     source = _losses(database, losses, options) if losses else None
-    scenarios, workshop = read_scenario_file(
-        workshop_path(scenario_file, model), source.data.facts if source else None
-    )
-    read = read_model_file(model, settings, scenarios)
-    stated, own = read.spec.model_file, read.sources[0]
+    files = files.or_those_of(model)
+    tables = replace(files, exposure=None).read(source.data.facts if source else None)
+    read = read_model_file(model, with_dates_read(settings), tables.scenarios)
+    stated, model_source = read.spec.model_file, read.sources[0]
     assert stated
     if source and losses:
-        source = _by_unit(database, losses, options, stated, source)
-    name = own.dataset_name if name is None else checked_name(name)
+        source = by_unit(database, losses, options, stated, source)
+    if files.exposure:  # it names units, which the losses may have got only now
+        tables = files.read(source.data.facts if source else None)
+    name = model_source.dataset_name if name is None else checked_name(name)
     reason = None if reason is None else checked_text(reason, "--reason")
+    spec = read.spec.changed({"exposure": tables.exposure})
     plan = checked_plan(
-        RunInputs("assessment", "assessment", read.spec, (source or own).data), workers
+        RunInputs("assessment", "assessment", spec, (source or model_source).data), workers
     )
 
     workers.progress("Importing")
-    kept, files = zip(*(one.stored_as_a_file(database) for one in read.sources), strict=True)
+    kept, stored = zip(*(file.stored_as_a_file(database) for file in read.sources), strict=True)
     dataset = source.store(database)[0] if source else kept[0]
-    spec = plan.spec.model_copy(update={"model_file": stated.model_copy(update={"files": files})})
-    spec = with_its_source(spec, workshop, database)
+    stated = (plan.spec.model_file or stated).model_copy(update={"files": stored})
+    spec = plan.spec.model_copy(update={"model_file": stated})
+    for note in read.notes:
+        database.notify(note)
+    spec = tables.stored_with(spec, database)
     request = RunRequest(name, "assessment", dataset, spec, reason=reason)
     return record_run(database, request, lambda: plan.results(workers)), source
 
@@ -77,14 +84,14 @@ def _losses(database: Database, losses: str, options: ReadOptions) -> LossSource
     return source
 
 
-def _by_unit(
+def by_unit(
     database: Database, losses: str, options: ReadOptions, stated: ModelFile, source: LossSource
 ) -> LossSource:
     """A firm's units need no --unit, if one of the usual columns has the model's names."""
     facts = source.data.facts
     if WHOLE_FILE in stated.units or facts.units:
         return source
-    names = {one for name, unit in stated.units.items() for one in unit.members or (name,)}
+    names = {label_key(name) for n, unit in stated.units.items() for name in unit.members or (n,)}
     labels = [
         row.column_name or ""
         for row in facts.readings
@@ -92,8 +99,8 @@ def _by_unit(
     ]
     for columns in dict.fromkeys([("unit",), *((label,) for label in labels), tuple(labels)]):
         with suppress(InputError):
-            by_unit = options.model_copy(update={"unit_columns": columns})
-            other = from_file_or_dataset(database, losses, None, by_unit)
-            if names & {one.unit for one in other.data.facts.units}:
+            in_units = options.model_copy(update={"unit_columns": columns})
+            other = from_file_or_dataset(database, losses, None, in_units)
+            if names & {label_key(row.unit) for row in other.data.facts.units}:
                 return other
     return source

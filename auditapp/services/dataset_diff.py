@@ -2,23 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from difflib import SequenceMatcher
+from itertools import zip_longest
 from typing import Literal, NamedTuple, TypeVar, get_args
 
 from auditapp.domain.errors import InputError
 from auditapp.domain.records import EXACT, DatasetFacts, DatasetVersion, LossData, exact_sum
 from auditapp.domain.scales import rescaled
-from auditapp.ingest.scales import unit_in
+from auditapp.ingest.files.text_encodings import find_encoding
+from auditapp.ingest.values.scales import unit_in
 from auditapp.services.documents import Document, dataset_document
 from auditapp.services.lookup import read_current
 from auditapp.store import datasets
 from auditapp.store.database import Database
+from auditapp.wording import sentences
 
-ChangeKind = Literal["added", "removed", "restated", "entered", "left"]
+ChangeKind = Literal["added", "removed", "restated", "revalued", "entered", "left"]
 
 _LABELS = ("event_id", "business_line", "event_type", "description", "unit")
+_AS_STATED = ("stated_amount", "stated_currency", "recovery")
 
 
 class _Entry(NamedTuple):
@@ -29,6 +34,8 @@ class _Entry(NamedTuple):
     number: int | None = None
     """Of losses in a total, or of periods with a count."""
     limit: Decimal | None = None
+    stated: Hashable = None
+    """The amount before any index or exchange rate, if those differ between the two versions."""
     event_id: str | None = None
     business_line: str | None = None
     event_type: str | None = None
@@ -39,11 +46,16 @@ class _Entry(NamedTuple):
     def labels(self) -> tuple[str | None, ...]:
         return self[-4:]
 
+    @property
+    def size(self) -> Hashable:
+        return self.stated or self.amount
+
 
 @dataclass(frozen=True)
 class Change:
     change: ChangeKind
-    """The last two are for a row that is as it was, and came into use or went out of it."""
+    """The last three are for a row that is as it was in the file. It has another price index or
+    exchange rate, or it came into use, or went out of it."""
     old_line: int | None
     new_line: int | None
     event_id: str | None
@@ -63,6 +75,10 @@ class Change:
             kind = "added" if now else "removed"
         elif was._replace(line=now.line, status=now.status) == now:
             kind = "entered" if now.status == "used" else "left" if was.status == "used" else kind
+        elif now.stated and now == was._replace(
+            line=now.line, status=now.status, amount=now.amount, limit=now.limit
+        ):
+            kind = "revalued"
         return cls(
             kind,
             was.line if was else None,
@@ -92,13 +108,12 @@ class Change:
     def used_change(self) -> str | None:
         """What the change is to the rows in use. None if the row is used in neither version."""
         was, now = self.old_status == "used", self.new_status == "used"
-        if was != now and self.change == "restated":
+        if was != now and self.change in ("restated", "revalued"):
             return "entered" if now else "left"
         return self.change if was or now else None
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     step: str
     rows: int
     total: Decimal
@@ -119,6 +134,8 @@ class DatasetDiff:
     changes: tuple[Change, ...]
     """The largest effect on the used total first."""
     readings: tuple[ReadingChange, ...]
+    unchanged: tuple[tuple[int, int], ...] = ()
+    """The old and the new line of every other row."""
 
     def document(self) -> Document:
         versions = {"old": dataset_document(self.old), "new": dataset_document(self.new)}
@@ -134,7 +151,7 @@ class DatasetDiff:
         return {
             "matched_by": self.matched_by,
             "amount_unit": self.new.facts.amount_unit,
-            **{name: amount(self.step(name)) for name in ("added", "removed", "restated")},
+            **{name: amount(self.step(name)) for name in get_args(ChangeKind)[:4]},
             "used": {"old": amount(old), **{s.step: amount(s) for s in steps}, "new": amount(new)},
             "readings": list(map(vars, self.readings)),
         }
@@ -154,7 +171,7 @@ class DatasetDiff:
         effects: dict[str | None, list[Decimal]] = defaultdict(list)
         for row in self.changes:
             effects[row.used_change].append(row.used_effect)
-        names = get_args(ChangeKind)
+        names = [name for name in get_args(ChangeKind) if name != "revalued" or effects[name]]
         return [old, *(Step(n, len(effects[n]), exact_sum(effects[n])) for n in names), new]
 
 
@@ -165,7 +182,11 @@ def diff_datasets(database: Database, first: str, second: str | None = None) -> 
         if second is None and new.version == 1:
             raise InputError(f"{new.reference} has no earlier version. Name a second dataset.")
         old = datasets.find(connection, first if second else f"{new.name}@{new.version - 1}")
-        before, after = (datasets.load(connection, one, details=_LABELS) for one in (old, new))
+        details = (*_LABELS, *_AS_STATED)
+        before, after = (datasets.load(connection, version, details) for version in (old, new))
+        if old.facts.form == new.facts.form == "model":
+            files = (datasets.source_content(connection, version) for version in (old, new))
+            return DatasetDiff(old, new, "lines of text", tuple(_line_changes(*files)), ())
     if old.facts.form != new.facts.form or old.facts.form == "moments":
         raise InputError(
             f"{old.reference} holds {old.facts.form} and {new.reference} {new.facts.form}, which "
@@ -175,15 +196,69 @@ def diff_datasets(database: Database, first: str, second: str | None = None) -> 
     # A column that only one version has would make every row look restated.
     shared = [n for n in _LABELS if all(any(d.details.get(n, ())) for d in (before, after))]
     by_id = "event_id" in shared or old.facts.form == "counts"
-    earlier = _on_scale(_entries(before, shared), *comparable_scales(old.facts, new.facts))
-    changes = _changes(earlier, _entries(after, shared))
+    scales = comparable_scales(old.facts, new.facts)
+    revalued = valuation(old.facts) != valuation(new.facts) and scales[0] == scales[1]
+    earlier = _on_scale(_entries(before, shared, revalued), *scales)
+    changes, unchanged = [], []
+    for was, now in _matches(earlier, _entries(after, shared, revalued)):
+        if was and now and was[1:] == now[1:]:
+            unchanged.append((was.line, now.line))
+        else:
+            changes.append(Change.between(was, now))
+    if new.facts.options.sum_events:
+        changes = _with_their_events(changes)
     return DatasetDiff(
         old,
         new,
         "event id" if by_id else "date, amount and labels",
         tuple(sorted(changes, key=lambda row: (-abs(row.used_effect), -abs(row.effect)))),
         tuple(_reading_changes(old.facts, new.facts)),
+        tuple(unchanged),
     )
+
+
+def valuation(facts: DatasetFacts) -> object:
+    """Equal for two datasets with the same price index and exchange rates."""
+    options = facts.options
+    return options.index, options.index_base, options.rates, options.rate_quote
+
+
+def _with_their_events(changes: list[Change]) -> list[Change]:
+    """An event's first posting carries its total, so a change to another posting restates it."""
+    changed = {row.event_id for row in changes if row.event_id and row.change != "revalued"}
+    return [
+        replace(row, change="restated")
+        if row.change == "revalued" and row.event_id in changed
+        else row
+        for row in changes
+    ]
+
+
+def _line_changes(old: bytes, new: bytes) -> Iterator[Change]:
+    """Of two files without losses, such as model files. It is empty only if they are the same."""
+
+    def change(was: int | None, now: int | None, told: str) -> Change:
+        kind: ChangeKind = "restated" if bool(was) == bool(now) else "added" if now else "removed"
+        return Change(kind, was, now, None, None, None, None, told, None, None)
+
+    before, after = _lines_of(old), _lines_of(new)
+    if before == after or not (before and after):
+        if old != new:
+            yield change(None, None, "The files differ, but not in any line of text.")
+        return
+    for tag, start, end, first, last in SequenceMatcher(None, before, after).get_opcodes():
+        pairs = zip_longest(range(start + 1, end + 1), range(first + 1, last + 1))
+        for was, now in pairs if tag != "equal" else ():
+            texts = (lines[number - 1] for lines, number in ((before, was), (after, now)) if number)
+            yield change(was, now, " -> ".join(texts))
+
+
+def _lines_of(content: bytes) -> list[str]:
+    """Empty for a workbook."""
+    try:
+        return content.decode(find_encoding(content, None, "The file")[0]).splitlines()
+    except InputError:
+        return []
 
 
 def comparable_scales(old: DatasetFacts, new: DatasetFacts) -> tuple[int | None, int | None]:
@@ -210,48 +285,55 @@ def _on_scale(rows: list[_Entry], old: int | None, new: int | None) -> list[_Ent
     ]
 
 
-def _entries(data: LossData, shared: list[str]) -> list[_Entry]:
+def _entries(data: LossData, shared: list[str], as_stated: bool) -> list[_Entry]:
     if data.facts.form == "counts":
+        pairs = ((row.count, row.periods) for row in data.counts)
         return [
-            _Entry(
-                place,
-                None,
-                Decimal((row.count or 0) * row.periods),
-                "used",
-                row.periods,
-                event_id=f"k={row.count}",
-            )
-            for place, row in enumerate(data.counts, 1)
+            _Entry(line, None, Decimal((k or 0) * periods), number=periods, event_id=f"k={k}")
+            for line, (k, periods) in enumerate(pairs, 1)
         ]
     nothing = [None] * len(data.records)
     labels = zip(
         *(data.details[name] if name in shared else nothing for name in _LABELS), strict=True
     )
-    rows = zip(data.records, labels, strict=True)
+    rows = zip(data.records, _as_stated(data) if as_stated else nothing, labels, strict=True)
     return [
-        _Entry(r.source_line, r.loss_date, r.amount, r.status, r.losses, r.policy_limit, *own)
-        for r, own in rows
+        _Entry(
+            r.source_line, r.loss_date, r.amount, r.status, r.losses, r.policy_limit, size, *tags
+        )
+        for r, size, tags in rows
     ]
 
 
-def _changes(old: list[_Entry], new: list[_Entry]) -> Iterator[Change]:
+def _as_stated(data: LossData) -> Iterator[str]:
+    """Each row's amount in the file, with its currency and any recovery that is deducted."""
+    deducts = data.facts.options.basis == "net"
+    columns = (data.details[name] for name in _AS_STATED)
+    for row, stated, currency, recovery in zip(data.records, *columns, strict=True):
+        amount = (row.amount if stated is None else stated).normalize(EXACT)
+        less = f" less {recovery.normalize(EXACT):f}" if deducts and recovery else ""
+        yield f"{amount:f} {currency or ''}".strip() + less
+
+
+def _matches(old: list[_Entry], new: list[_Entry]) -> Iterator[tuple[_Entry | None, _Entry | None]]:
     """Pairs rows by ever looser keys. Without an id, only where no other row could be meant."""
     keys: list[tuple[Callable[[_Entry], Hashable], bool]] = [
         (lambda row: row[1:], False),
-        (lambda row: (row.event_id, row.date, row.amount), False),
+        (lambda row: row.stated and (row.date, row.stated, row.event_id, row.labels), False),
+        (lambda row: (row.event_id, row.date, row.size), False),
         (lambda row: row.event_id and (row.event_id, row.labels), False),
         (lambda row: row.event_id, False),
         (lambda row: not row.event_id and (row.date, row.labels), True),
-        (lambda row: not row.event_id and (row.amount, row.labels), True),
+        (lambda row: not row.event_id and (row.size, row.labels), True),
     ]
     for key, only_if_unique in keys:
         pairs = list(_paired(old, new, key, only_if_unique))
-        yield from (Change.between(was, now) for was, now in pairs if was[1:] != now[1:])
+        yield from pairs
         old_lines, new_lines = {was.line for was, _ in pairs}, {now.line for _, now in pairs}
         old = [row for row in old if row.line not in old_lines]
         new = [row for row in new if row.line not in new_lines]
-    yield from (Change.between(row, None) for row in old)
-    yield from (Change.between(None, row) for row in new)
+    yield from ((row, None) for row in old)
+    yield from ((None, row) for row in new)
 
 
 def _paired(
@@ -280,7 +362,7 @@ def _reading_changes(old: DatasetFacts, new: DatasetFacts) -> Iterator[ReadingCh
     def told(facts: DatasetFacts) -> dict[str, str]:
         found: dict[str, str] = {}
         for row in facts.readings:
-            how = " ".join(filter(None, [row.column_name and f"{row.column_name!r},", row.how]))
+            how = sentences(row.column_name and f"{row.column_name!r},", row.how)
             # Each sheet or file has readings of its own.
             earlier = found.get(row.subject) if facts.parts else None
             found[row.subject] = f"{earlier}; {how}" if earlier else how

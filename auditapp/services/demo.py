@@ -17,8 +17,8 @@ from auditapp.domain.periods import Period
 from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.run_records import StoredRun
 from auditapp.domain.spec import Spec
-from auditapp.ingest.fields import ORIGIN_COLUMN, SIMULATED
-from auditapp.ingest.losses import read_losses
+from auditapp.ingest.records.fields import ORIGIN_COLUMN, SIMULATED
+from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.workers import Workers
 from auditapp.services.runs import run_on_losses
 from auditapp.services.sources import LossSource
@@ -108,6 +108,6 @@ COVER = {
 
 def run_demo(database: Database, settings: Mapping[str, Any], workers: Workers) -> StoredRun:
     """Simulates the bank's losses from the seed, and makes their capital run."""
-    own = {"business_indicator": 4e8, "true_model": BANK.true_model}
-    spec = Spec().changed({**own, "scenario": SCENARIOS, "insurance": [COVER], **settings})
+    of_the_bank = {"business_indicator": 4e8, "true_model": BANK.true_model}
+    spec = Spec().changed({**of_the_bank, "scenario": SCENARIOS, "insurance": [COVER], **settings})
     return run_on_losses(database, "capital", BANK.history(spec.seed), spec, None, workers)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from auditapp.domain.conclusion import conclusion
 from auditapp.domain.records import DatasetFacts, DatasetVersion
 from auditapp.domain.result_rows import (
     DATA_ALONE,
@@ -16,6 +15,7 @@ from auditapp.domain.result_rows import (
 )
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import ReviewStatus, RunHeader, StoredRun
+from auditapp.reporting.conclusion import conclusion
 
 if TYPE_CHECKING:
     from auditapp.services.sources import LossSource
@@ -28,6 +28,11 @@ _GROUP_KEYS = "measure level value lower upper numerical_error simple_sum divers
 
 def _pick(row: object, keys: str) -> Document:
     return {key: getattr(row, key) for key in keys.split()}
+
+
+def _rows(rows: Iterable[object], keys: str = "") -> list[Document]:
+    """With those `keys`, or else with every field."""
+    return [_pick(row, keys) if keys else vars(row) for row in rows]
 
 
 def dataset_document(dataset: DatasetVersion) -> Document:
@@ -53,7 +58,7 @@ def unstored_document(name: str, facts: DatasetFacts) -> Document:
         "source": facts.source_name,
         **_pick(facts, "sha256 form amount_column date_column date_resolution currency simulated"),
         **_pick(facts, "scale amount_unit"),
-        "parts": list(map(vars, facts.parts)),
+        "parts": _rows(facts.parts),
         "reconciliation": [
             {"item": row.item, "rows": row.row_count, "total": row.total}
             for row in facts.reconciliation
@@ -90,7 +95,7 @@ def run_document(run: StoredRun) -> Document:
     sample_keys = "unit period reason periods empty_periods first_period last_period"
     test_keys = "unit model name scope level statistic p_value adjusted_p_value verdict"
     change_keys = "unit model topic change level chosen value ratio verdict meaning"
-    resampling_keys = "unit model method replicates failed confidence"
+    verdict_keys = "unit model verdict tests adjusted_p_value meaning"
     models = [_model(fit, results) for fit in results.model_fits]
     return {
         **header_document(header),
@@ -98,57 +103,65 @@ def run_document(run: StoredRun) -> Document:
         "test_dataset": header.test_dataset and dataset_document(header.test_dataset),
         "specification": {**header.spec.model_dump(), **header.unknown_settings},
         "versions": {"auditapp": header.program_version, **run.libraries},
-        "samples": [_pick(row, sample_keys) for row in results.period_samples],
-        "count_samples": [
-            _pick(r, "unit period periods span loss_count") for r in results.count_samples
-        ],
+        "samples": _rows(results.period_samples, sample_keys),
+        "count_samples": _rows(results.count_samples, "unit period periods span loss_count"),
         "capital": risk_documents(results.capital),
+        "predictive_capital": _predictive(results.whole),
+        "forecasts": _rows(results.forecasts),
+        "recorded_years": _rows(results.recorded_years),
+        "past_forecasts": _rows(results.past_forecasts),
+        "exceedances": [row._asdict() for row in results.whole.exceedances],
+        "late_reporting": _late_reporting(results),
         "net_capital": [
-            row | {"uncapped": own.uncapped}
-            for row, own in zip(
+            row | {"uncapped": net.uncapped}
+            for row, net in zip(
                 risk_documents(results.net_capital), results.net_capital, strict=True
             )
         ],
         "covers": [_cover(row, header) for row in results.covers],
-        "data_alone_capital": [
-            _pick(r, "measure level value")
-            for r in results.whole.cross_checks
-            if r.method == DATA_ALONE
-        ],
-        "scenarios": list(map(vars, results.scenarios)),
+        "data_alone_capital": _by_method(results.whole, DATA_ALONE),
+        "scenarios": _rows(results.scenarios),
         "unbounded_capital": _unbounded(results) if results.capital else [],
-        "bounds": list(map(vars, results.bounds)),
+        "bounds": _rows(results.bounds),
         "models": [model for model in models if model["role"] not in _OF_COUNTS],
         "frequencies": [model for model in models if model["role"] in _OF_COUNTS],
-        "units": [_unit(name, own) for name, own in results.by_unit.items() if own.unit_members],
+        "units": [_unit(name, unit) for name, unit in results.by_unit.items() if unit.unit_members],
         "lines": [_pick(row, f"line {_GROUP_KEYS}") for row in results.group_figures if row.line],
         "firm": [_pick(row, _GROUP_KEYS) for row in results.group_figures if row.line is None],
-        "allocation": list(map(vars, results.allocations)),
-        "dependence": list(map(vars, results.dependences)),
+        "allocation": _rows(results.allocations),
+        "dependence": _rows(results.dependences),
         "standardised": next(map(_standardised, results.standardised_capital), None),
-        "true_capital": [
-            _pick(r, "measure level value") for r in results.cross_checks if r.method == TRUTH
-        ],
-        "resampling": [_pick(row, resampling_keys) for row in results.resamplings],
+        "true_capital": _by_method(results, TRUTH),
+        "resampling": _rows(results.resamplings, "unit model method replicates failed confidence"),
         "splits": [_split(row, results.by_unit[row.unit]) for row in results.validation_splits],
-        "tests": [
-            _pick(row, f"{test_keys} sample observations meaning")
-            for row in results.validation_results
-        ],
-        "verdicts": [
-            _pick(row, "unit model verdict tests adjusted_p_value meaning")
-            for row in results.model_verdicts
-        ],
-        "sensitivity": [_pick(row, change_keys) for row in results.sensitivities],
-        "experience": list(map(vars, results.experience)),
-        "capital_variants": list(map(vars, results.capital_variants)),
+        "tests": _rows(results.validation_results, f"{test_keys} sample observations meaning"),
+        "verdicts": _rows(results.model_verdicts, verdict_keys),
+        "sensitivity": _rows(results.sensitivities, change_keys),
+        "experience": _rows(results.experience),
+        "capital_variants": _rows(results.capital_variants),
         "conclusion": " ".join(conclusion(results)) if results.bridge_steps else None,
-        "claims": list(map(vars, results.claims)),
-        "bridge": list(map(vars, results.bridge_steps)),
-        "stresses": list(map(vars, results.stresses)),
-        "return_periods": list(map(vars, results.return_periods)),
+        "claims": _rows(results.claims),
+        "bridge": _rows(results.bridge_steps),
+        "stresses": _rows(results.stresses),
+        "return_periods": _rows(results.return_periods),
         "findings": finding_documents(results),
         "review": review_document(run),
+        **_look(run),
+    }
+
+
+def _look(run: StoredRun) -> Document:
+    """The keys of a monitoring run. Its units take the place of a model's."""
+    results, look = run.results, run.header.spec.look
+    if not (look and results.monitoring):
+        return {}
+    whole, *units = results.monitoring
+    return {
+        "light": whole.light,
+        "monitoring": vars(whole) | {"follows": look.follows, "replaces": list(look.replaces)},
+        "units": _rows(units or [whole]),
+        "monitored_months": [vars(r) | {"evidence": r.evidence} for r in results.monitored_months],
+        "large_losses": _rows(results.large_losses),
     }
 
 
@@ -161,28 +174,37 @@ def review_document(run: StoredRun) -> Document:
         **status_document(run.review_status),
         "approver_roles": list(run.approver_roles),
         "open_findings": list(run.open_findings),
-        "history": [_pick(row, "action comment actor recorded_at") for row in run.reviews],
-        "responses": [_pick(row, "finding comment actor recorded_at") for row in run.responses],
+        "history": _rows(run.reviews, "action comment actor recorded_at"),
+        "responses": [
+            _pick(row, "finding comment actor recorded_at")
+            | {"after_approval": run.came_after_approval(row)}
+            for row in run.responses
+        ],
     }
 
 
 def finding_documents(results: RunResults) -> list[Document]:
-    return [_pick(row, "code severity unit message") for row in results.findings]
+    return _rows(results.findings, "code severity unit message")
 
 
 def cross_check_documents(results: RunResults) -> list[Document]:
-    keys = "method measure level value numerical_error note"
-    return [_pick(row, keys) for row in results.cross_checks]
+    return _rows(results.cross_checks, "method measure level value numerical_error note")
 
 
 def risk_documents(rows: Iterable[RiskMeasure]) -> list[Document]:
     figure = "measure level value lower upper horizon numerical_error"
     limits = "lower_error upper_error mean_coverage least_coverage"
-    return [_pick(row, f"{figure} {limits}") for row in rows]
+    return _rows(rows, f"{figure} {limits}")
+
+
+def _by_method(results: RunResults, method: str) -> list[Document]:
+    return [_pick(r, "measure level value") for r in results.cross_checks if r.method == method]
 
 
 def _cover(row: CoverResult, header: RunHeader) -> Document:
-    terms = next((one.model_dump() for one in header.spec.insurance if one.name == row.name), {})
+    terms = next(
+        (cover.model_dump() for cover in header.spec.insurance if cover.name == row.name), {}
+    )
     return terms | _pick(row, "name expected_recovery chance_of_running_out losses_beyond_limit")
 
 
@@ -199,14 +221,26 @@ def _standardised(row: StandardisedCapital) -> Document:
     }
 
 
-def _unit(name: str, own: RunResults) -> Document:
+def _predictive(unit: RunResults) -> list[Document]:
+    return risk_documents(row.as_capital for row in unit.predictive_capital)
+
+
+def _late_reporting(results: RunResults) -> Document | None:
+    for delay in results.reporting_delays:
+        triangle = _rows(results.reporting_triangle, "year years_later loss_count")
+        return vars(delay) | {"unbooked": results.whole.unbooked, "triangle": triangle}
+    return None
+
+
+def _unit(name: str, unit: RunResults) -> Document:
     return {
         "unit": name,
-        "line": own.line,
-        "members": [_pick(row, "member loss_count loss_total") for row in own.unit_members],
-        "champion": own.headline.model,
-        "capital": risk_documents(own.capital),
-        "unbounded_capital": _unbounded(own),
+        "line": unit.line,
+        "members": _rows(unit.unit_members, "member loss_count loss_total"),
+        "champion": unit.headline.model,
+        "capital": risk_documents(unit.capital),
+        "predictive_capital": _predictive(unit),
+        "unbounded_capital": _unbounded(unit),
     }
 
 
@@ -221,26 +255,24 @@ def _split(split: ValidationSplit, results: RunResults) -> Document:
 
 
 def _model(fit: ModelFit, results: RunResults) -> Document:
-    own = results.of_model(fit)
+    model = results.of_model(fit)
+    moment_keys = "alpha value lower upper fitted confidence method error weight"
     return {
         "unit": fit.unit,
         "name": fit.model,
         **_pick(fit, "role family fitted_to reason converged observations free_parameters"),
         **_pick(fit, "log_likelihood aic bic weight mean"),
-        "parameters": own.parameters,
+        "parameters": model.parameters,
         "standard_errors": {
             row.name: row.standard_error
-            for row in own.model_parameters
+            for row in model.model_parameters
             if row.standard_error is not None
         },
-        "statistics": [_pick(row, "topic at name value") for row in own.model_statistics],
-        "lambdas": [row.value for row in own.lambda_coefficients],
-        "moments": [
-            _pick(row, "alpha value lower upper fitted confidence method error weight")
-            for row in own.moment_intervals
-        ],
-        "risk": risk_documents(own.risk_measures),
-        "cross_checks": cross_check_documents(own),
+        "statistics": _rows(model.model_statistics, "topic at name value"),
+        "lambdas": [row.value for row in model.lambda_coefficients],
+        "moments": _rows(model.moment_intervals, moment_keys),
+        "risk": risk_documents(model.risk_measures),
+        "cross_checks": cross_check_documents(model),
     }
 
 
@@ -248,16 +280,20 @@ def import_document(source: "LossSource", dataset: DatasetVersion | None) -> Doc
     """`dataset` is None after a dry run."""
     facts = source.data.facts
     found = dataset_document(dataset) if dataset else unstored_document(source.dataset_name, facts)
-    return {"dataset": found | {"rejected": list(map(vars, source.data.rejected))}}
+    return {"dataset": found | {"rejected": _rows(source.data.rejected)}}
 
 
 def headline_document(
-    header: RunHeader, gross: RiskMeasure | None, net: RiskMeasure | None
+    header: RunHeader, gross: RiskMeasure | None, net: RiskMeasure | None, stressed: float | None
 ) -> Document:
-    """A run's capital, as the cells of one row."""
+    """A run's capital, as the cells of one row. That of a stress run would be its parent's."""
+    level = gross and gross.level
+    if header.kind == "stress":
+        gross = net = None
     return {
         "reference": reference_of(header),
-        "level": gross and gross.level,
+        "level": level,
+        "stressed_capital": stressed,
         "capital": gross and gross.value,
         "lower": gross and gross.lower,
         "upper": gross and gross.upper,

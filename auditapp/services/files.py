@@ -5,15 +5,17 @@ import secrets
 import shutil
 import sys
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from auditapp.domain.entries import suggestion
 from auditapp.domain.errors import InputError
 from auditapp.domain.spec import Spec
-from auditapp.domain.toml_files import parse_toml
-from auditapp.ingest.limits import FILE_BYTES, check_file_size
+from auditapp.ingest.files.limits import FILE_BYTES, check_file_size
+from auditapp.ingest.files.toml_files import parse_toml
+from auditapp.store import journal
 
 STANDARD_INPUT = Path("-")
 
@@ -50,8 +52,25 @@ def check_output(path: Path) -> None:
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     if not os.path.isdir(path.parent):  # noqa: PTH112
         raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another.")
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"You may not write to the folder {path.parent}. Choose another.")
+    with draft_beside(path) as draft:
+        try:
+            draft.touch()  # `os.access` knows nothing of Windows' access lists
+        except PermissionError:
+            raise InputError(
+                f"You may not write to the folder {path.parent}. Choose another."
+            ) from None
+
+
+def check_new_output(path: Path, *, evidence: bool = False) -> None:
+    """Also refuses a path that is taken."""
+    if path.exists():
+        remedy = (
+            "It may be evidence, so it is not replaced. Choose"
+            if evidence
+            else "Remove it, or choose"
+        )
+        raise InputError(f"{path} already exists. {remedy} another --output.")
+    check_output(path)
 
 
 def write_file(path: Path, content: bytes, mode: int = 0o666) -> None:
@@ -60,25 +79,50 @@ def write_file(path: Path, content: bytes, mode: int = 0o666) -> None:
         draft.touch(mode)
         draft.write_bytes(content)
         draft.replace(path)
+    journal.note(f"Wrote {path}.")
 
 
 @contextmanager
-def undoable_move(draft: Path, path: Path) -> Iterator[Callable[[], None]]:
+def undoable_move(
+    draft: Path, path: Path, *, replace: bool = False
+) -> Iterator[Callable[[], Path | None]]:
     """Gives a function that moves `draft` to `path`. The move is undone if the block then fails.
 
     Called inside a transaction, it makes the file and the row that registers it stand together.
+    Unless it may `replace` what is at `path`, the function keeps that, and returns its new name.
     """
     with draft_beside(path) as earlier, ExitStack() as undo:
 
-        def move() -> None:
-            if path.is_file():
-                shutil.copy2(path, earlier)
-            draft.replace(path)
+        def move() -> Path | None:
+            is_taken = os.path.lexists(path)
+            kept = _name_to_keep(path) if is_taken and not replace else None
+            try:
+                if kept:
+                    path.rename(kept)
+                    undo.callback(kept.replace, path)
+                elif is_taken:
+                    shutil.copy2(path, earlier)
+                draft.replace(path)
+            except PermissionError as error:
+                if not is_taken:
+                    raise
+                raise InputError(
+                    f"Cannot replace {path}: {error.strerror}. If it is open in Excel or another "
+                    "program, close it and try again. Otherwise choose another name."
+                ) from None
             source, target = (earlier, path) if earlier.exists() else (path, draft)
             undo.callback(source.replace, target)
+            return kept
 
         yield move
         undo.pop_all()
+    journal.note(f"Wrote {path}.")
+
+
+def _name_to_keep(path: Path) -> Path:
+    """It has the same ending, so that the same program opens it."""
+    names = (path.with_stem(f"{path.stem}.kept-{number}") for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 @contextmanager
@@ -90,10 +134,11 @@ def draft_beside(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft)
-        else:
-            draft.unlink(missing_ok=True)
+        with suppress(OSError):  # a draft that stays must not hide how the block ended
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            else:
+                draft.unlink()
 
 
 def read_section(config: Path | None, name: str, known: Collection[str]) -> dict[str, Any]:

@@ -11,8 +11,7 @@ from auditapp.domain.errors import InputError
 from auditapp.domain.records import AuditEvent, DatasetVersion, RejectedRow
 from auditapp.domain.result_rows import Kind
 from auditapp.domain.run_records import ReviewState, ReviewStatus, RunHeader, StoredRun
-from auditapp.domain.wording import printable
-from auditapp.ingest.dates import parse_date, parse_last_day
+from auditapp.ingest.values.dates import parse_date, parse_last_day
 from auditapp.services.documents import (
     Document,
     dataset_document,
@@ -23,6 +22,7 @@ from auditapp.services.documents import (
 )
 from auditapp.store import datasets, integrity, ledger, reports, reviews, runs, schema
 from auditapp.store.database import Connection, Database
+from auditapp.wording import printable
 
 
 @contextmanager
@@ -61,9 +61,8 @@ def dataset_in_full(database: Database, reference: str) -> DatasetInFull:
     with read_current(database) as connection:
         dataset = datasets.find(connection, reference)
         integrity.check_dataset(connection, dataset, records=False)
-        keys = (
-            ("count", "periods") if dataset.facts.form == "counts" else ("period", "count", "total")
-        )
+        of_counts = dataset.facts.form == "counts"
+        keys = ("count", "periods") if of_counts else ("period", "count", "total")
         counts = datasets.period_counts(connection, dataset)
         periods = [{key: getattr(row, key) for key in keys} for row in counts]
         return DatasetInFull(dataset, periods, datasets.rejected_rows(connection, dataset))
@@ -94,8 +93,17 @@ class RunSearch:
 
 
 def stands_alone(run: RunHeader) -> bool:
-    """Whether it has results, and is not a validation, a resampling or a stress test."""
+    """Whether it has results, and does not follow another run, as a validation or a look does."""
     return run.status == "completed" and run.parent_id is None
+
+
+def refuse_a_look(run: RunHeader) -> None:
+    """For a job that needs a model or its figures."""
+    if run.kind == "monitoring":
+        raise InputError(
+            f"Run {run.id} is a monitoring run, which has no model or capital of its own. Name the "
+            f"run that it monitors, which is run {run.parent_id}."
+        )
 
 
 def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], list[AuditEvent]]:
@@ -108,25 +116,27 @@ def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], lis
         listed = runs.listing(connection, search.name and printable(search.name), moment)
         altered = integrity.names_with_altered_reviews(connection, {run.name for run, _ in listed})
         unverified = ReviewStatus("unverified")
-        listed = [(run, unverified if run.name in altered else own) for run, own in listed]
+        listed = [(run, unverified if run.name in altered else status) for run, status in listed]
         listed = [pair for pair in listed if search.takes(*pair)][-(search.last or 0) :]
         doubtful = integrity.runs_with_altered_figures(connection, [run.id for run, _ in listed])
         gross, net = runs.headlines(connection), runs.headlines(connection, net=True)
+        stressed = runs.worst_stresses(connection)
     for name in altered:
         database.notify(
             f"The reviews of the runs named {name} do not match the audit chain, so their state is "
             "shown as unverified. For details, run: auditapp audit verify"
         )
     for run_id in doubtful:
-        gross.pop(run_id, None)
-        net.pop(run_id, None)
+        for figures in (gross, net, stressed):
+            figures.pop(run_id, None)
         database.notify(
             f"The record of run {run_id} does not match the audit chain, so its capital is not "
             "shown. For details, run: auditapp audit verify"
         )
     rows = [
-        listed_run(run, own) | headline_document(run, gross.get(run.id), net.get(run.id))
-        for run, own in listed
+        listed_run(run, status)
+        | headline_document(run, gross.get(run.id), net.get(run.id), stressed.get(run.id))
+        for run, status in listed
     ]
     return rows, unfinished
 
@@ -137,13 +147,15 @@ def stored_run(database: Database, run_id: int) -> StoredRun:
 
 
 def completed_run(database: Database, run_id: int) -> StoredRun:
-    return require_completed(stored_run(database, run_id))
+    with read_current(database) as connection:
+        return load_completed(connection, run_id)
 
 
-def require_completed(run: StoredRun) -> StoredRun:
+def load_completed(connection: Connection, run_id: int, *, checked: bool = True) -> StoredRun:
+    run = runs.load(connection, run_id, checked=checked)
     if run.header.status != "completed":
         raise InputError(
-            f"Run {run.header.id} has no results. It is recorded as {run.header.status}. To find "
+            f"Run {run_id} has no results. It is recorded as {run.header.status}. To find "
             "another run, use: auditapp runs list"
         )
     return run
@@ -159,9 +171,7 @@ def audit_log(
     run_id: int | None = None,
 ) -> list[AuditEvent]:
     """An unknown action, dataset or run is an error, or no answer would pass for proof."""
-    if action is not None and not any(
-        action in (one, one.partition(".")[0]) for one in ledger.ACTIONS
-    ):
+    if action is not None and not ledger.actions_named(action):
         raise InputError(f"--action cannot be {action!r}. Use one of {', '.join(ledger.ACTIONS)}.")
     span = _moment(since, "--since", end=False), _moment(until, "--until", end=True)
     if span[0] and span[1] and span[0] > span[1]:
@@ -181,6 +191,8 @@ def audit_log(
             version,
             run_id,
             review_status.changed_in if review_status else None,
+            [file.id for file in runs.stored_files(connection, run)] if run else (),
+            runs.made_from(connection, found.name, version) if found else (),
         )
         return ledger.search(connection, wanted)
 
@@ -215,6 +227,8 @@ class Trace:
     followers: list[RunHeader]
     reports: list[reports.Issue]
     events: list[AuditEvent]
+    files: list[DatasetVersion]
+    """The model file, and any files of simulated years or of scenarios."""
 
     def document(self) -> Document:
         return run_document(self.run) | {
@@ -222,25 +236,24 @@ class Trace:
             "followers": list(map(header_document, self.followers)),
             "reports": list(map(vars, self.reports)),
             "events": list(map(vars, self.events)),
+            "files": list(map(dataset_document, self.files)),
         }
 
 
 def trace_run(database: Database, run_id: int) -> Trace:
     with read_current(database) as connection:
-        run = require_completed(runs.load(connection, run_id))
+        run = load_completed(connection, run_id)
         header = run.header
         integrity.check_reports(connection, run_id)
-        searches = [
-            ledger.Search(
-                action="dataset.imported", dataset_name=one.name, dataset_version=one.version
-            )
-            for one in filter(None, (header.dataset, header.test_dataset))
-        ]
-        searches.append(ledger.Search(run_id=run_id, superseded_in=run.review_status.changed_in))
+        files = runs.stored_files(connection, header)
+        used = [dataset.id for dataset in (*integrity.datasets_of([header]), *files)]
+        later = run.review_status.changed_in
+        about = ledger.Search(run_id=run_id, superseded_in=later, imports=used)
         return Trace(
             run,
             runs.ancestry(connection, header)[1:],
             runs.followers(connection, header),
             reports.issues(connection, run_id=run_id),
-            [event for wanted in searches for event in ledger.search(connection, wanted)],
+            ledger.search(connection, about),
+            files,
         )

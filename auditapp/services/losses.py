@@ -11,16 +11,16 @@ from auditapp.domain.records import DatasetFacts, LossData, LossRecord, Unit, ex
 from auditapp.domain.result_rows import Kind
 from auditapp.domain.run_records import StoredRun
 from auditapp.domain.spec import Spec, require_known
-from auditapp.domain.wording import first_few
 from auditapp.pipeline.assessment.models import from_threshold
 from auditapp.pipeline.firm.pooling import UnitSplitter
 from auditapp.pipeline.steps.frequency import count_history
 from auditapp.pipeline.steps.history import history_by
 from auditapp.pipeline.steps.severity import losses_of
 from auditapp.services.documents import Document, dataset_document
-from auditapp.services.lookup import read_current, require_completed
+from auditapp.services.lookup import load_completed, read_current, refuse_a_look
 from auditapp.store import datasets, runs
 from auditapp.store.database import Database
+from auditapp.wording import first_few
 
 _DETAILS = ("event_id", "description", "stated_amount", "stated_currency")
 COLUMNS = (
@@ -54,14 +54,15 @@ def used_losses(
 ) -> UsedLosses:
     """The run and its dataset are checked against the audit chain first."""
     with read_current(database) as connection:
-        run = require_completed(runs.load(connection, run_id))
+        run = load_completed(connection, run_id)
         header, facts = run.header, run.header.dataset.facts
+        refuse_a_look(header)
         require_known(header.unknown_settings, run_id)
         _require_single_losses(run)
         analysis = runs.ancestry(connection, header)[-1].kind
         data = datasets.load(connection, header.dataset, _DETAILS)
     homes = _homes(run, analysis, data)
-    lines = {one.unit: one.line for one in facts.units}
+    lines = {member.unit: member.line for member in facts.units}
     modelled = (row.unit for row in run.results.unit_members)
     known = list(dict.fromkeys([*lines.values(), *lines, *modelled]))
     if unit is not None and unit not in known:
@@ -103,16 +104,17 @@ def _homes(run: StoredRun, analysis: Kind, data: LossData) -> dict[int, str]:
     spec = run.header.spec
     if not run.results.unit_members:
         return dict.fromkeys(_lines(run, WHOLE_FILE, analysis, data, spec), WHOLE_FILE)
-    known, splitter = {one.unit: one for one in data.facts.units}, UnitSplitter(data)
+    known, splitter = {unit.unit: unit for unit in data.facts.units}, UnitSplitter(data)
     pools: defaultdict[tuple[str, str], list[Unit]] = defaultdict(list)
     for row in run.results.unit_members:
         if row.member in known and (known[row.member].used_count or not spec.model_file):
             pools[row.unit, row.line].append(known[row.member])
     homes: dict[int, str] = {}
     for (name, line), members in pools.items():
-        own = spec.for_unit(members[0].line, line, name)
-        own = own.model_copy(update={"model_file": spec.model_file})
-        homes |= dict.fromkeys(_lines(run, name, analysis, splitter.data_of(members), own), name)
+        unit_spec = spec.for_unit(members[0].line, line, name)
+        unit_spec = unit_spec.model_copy(update={"model_file": spec.model_file})
+        lines = _lines(run, name, analysis, splitter.data_of(members), unit_spec)
+        homes |= dict.fromkeys(lines, name)
     return homes
 
 

@@ -17,23 +17,23 @@ from auditapp.distributions.limited import Bounded
 from auditapp.distributions.notation import parse_severity
 from auditapp.distributions.piecewise import tabulated
 from auditapp.distributions.writing import call, frequency_text, severity_text
-from auditapp.domain.counting import window_of
 from auditapp.domain.errors import InputError
 from auditapp.domain.model_names import SINGLE_SEVERITIES
 from auditapp.domain.periods import Period
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import StoredRun
 from auditapp.domain.scenarios import SCENARIO_UNIT
-from auditapp.domain.wording import printable
 from auditapp.fitting.severity.model import SeverityFit
 from auditapp.pipeline.analyses.base import AnnualAnalysis
+from auditapp.pipeline.counting import window_of
 from auditapp.pipeline.runner import Plan
-from auditapp.services.files import check_output, write_file
-from auditapp.services.lookup import completed_run
+from auditapp.services.files import check_new_output, write_file
+from auditapp.services.lookup import completed_run, refuse_a_look
 from auditapp.services.read_settings import as_settings
 from auditapp.services.runs import inputs_of
 from auditapp.store import datasets
 from auditapp.store.database import Database
+from auditapp.wording import printable
 
 EXAMPLE = """\
 # A model that someone else built. Replace the example's values with those that its owner states.
@@ -44,7 +44,8 @@ frequency = "poisson(70)"
 
 # One loss, from the ground up. It is truncated at the threshold. Other examples:
 #   "0.9*lognormal(9, 1) + 0.1*lognormal(12, 1.5)"
-#   "splice(lognormal(9.5, 1.2), 250000, gpd(0.7, 275000), 0.02)"
+#   "splice(lognormal(9.5, 1.2), 250000, excess(gpd(0.7, 275000)), 0.02)"
+#   "lognormal(meanlog=9.4, sdlog=1.6)"
 #   "loggamma(24, 2.65)"
 #   "gandh(10000, 20000, 1.8, 0.15)"
 severity = "lognormal(9.4, 1.6)"
@@ -95,15 +96,14 @@ _LEVELS = expit(np.arange(-8, 15.01, 0.1))
 
 
 def write_new(path: Path, text: str | bytes) -> None:
-    if path.exists():
-        raise InputError(f"{path} already exists. Remove it, or choose another --output.")
-    check_output(path)
+    check_new_output(path)
     write_file(path, text.encode() if isinstance(text, str) else text)
 
 
 def write_model(database: Database, run_id: int, path: Path) -> None:
     """For an assessment, the file that it was given. For a capital run, its champion."""
     run = completed_run(database, run_id)
+    refuse_a_look(run.header)
     with database.read() as connection:
         inputs = inputs_of(connection, run.header)
         if stated := inputs.spec.model_file:
@@ -140,14 +140,14 @@ def _lines(run: StoredRun, plan: Plan) -> Iterator[str]:
     for name, unit in plan.units.items():
         if name == SCENARIO_UNIT:  # its scenarios make it again
             continue
-        own, model = run.results.by_unit[name], cast(AnnualAnalysis, unit).model
+        results, model = run.results.by_unit[name], cast(AnnualAnalysis, unit).model
         stated = _stated(model, float(unit.data.facts.threshold), unit.spec.levels)
         stated["largest_loss_reason"] = unit.spec.largest_loss_reason
-        members = [row.member for row in own.unit_members]
+        members = [row.member for row in results.unit_members]
         if dependence:
             yield "\n" + tomli_w.dumps({"units": {name: {}}}).strip()
             stated["members"] = None if members == [name] else members
-        yield from _settings({"claimed": _claims(own), **stated})
+        yield from _settings({"claimed": _claims(results), **stated})
     for key, entries in (("scenario", spec.scenario), ("insurance", spec.insurance)):
         for entry in entries:
             yield f"\n[[{key}]]"
@@ -208,8 +208,7 @@ def _severity(loss: Continuous, threshold: float) -> str | list[list[float]]:
     """As a family, if that reads back as the same distribution. Otherwise as a table."""
     whole = loss.distribution if isinstance(loss, SeverityFit) else loss
     with suppress(LookupError, InputError):
-        is_plain = isinstance(loss, SeverityFit) and loss.family in SINGLE_SEVERITIES
-        if isinstance(loss, SeverityFit) and is_plain:
+        if isinstance(loss, SeverityFit) and loss.family in SINGLE_SEVERITIES:
             text = call(loss.family, *loss.parameters.values())
         else:
             text = severity_text(whole)

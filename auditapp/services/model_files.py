@@ -4,14 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pydantic import ValidationError
 
+from auditapp.diagnostics.similar_labels import label_key, visible
 from auditapp.distributions.notation import parse_frequency, parse_severity
 from auditapp.distributions.writing import call
 from auditapp.domain.covers import checked_cover
@@ -19,32 +20,38 @@ from auditapp.domain.entries import Entry, entries_of, in_section, suggestion
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.model_file import Claim, ModelFile, StatedUnit
-from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.scenarios import SCENARIO_UNIT, Scenario, checked_scenario
-from auditapp.domain.spec import Spec
-from auditapp.domain.toml_files import parse_toml
-from auditapp.domain.wording import printable
-from auditapp.ingest.cells import CellError
-from auditapp.ingest.dates import parse_last_day
+from auditapp.domain.spec import SECTIONS, Spec
+from auditapp.fitting.compounding import check_computable
+from auditapp.ingest.files.toml_files import parse_toml
+from auditapp.ingest.side_files.simulated_years import SimulatedYears, YearsStated, read_years
+from auditapp.ingest.side_files.year_columns import ROLES
+from auditapp.ingest.values.cells import CellError
+from auditapp.ingest.values.dates import parse_last_day
 from auditapp.pipeline.assessment.models import model_of
 from auditapp.services.files import read_file
-from auditapp.services.sources import LossSource, as_rowless_dataset, from_file
+from auditapp.services.sources import LossSource, as_rowless_dataset
+from auditapp.wording import printable
 
 _FORMS = ("frequency", "severity", "quantiles", "years_file")
 # In a firm's file, these hold for every unit that does not give its own.
 _SHARED = ("threshold", "simulated_years", "calibrated_to", "largest_loss", "largest_loss_reason")
-_KEYS = (*_FORMS, *_SHARED, "claimed", "members")
-_SECTIONS = ("units", "data", "report", "scenario_file")
+_OF_A_YEARS_FILE = ("years_columns", "years_without_loss")
+_KEYS = (*_FORMS, *_SHARED, "claimed", "members", *_OF_A_YEARS_FILE)
+_SECTIONS = ("units", *SECTIONS)
 _LISTS = {"scenario": checked_scenario, "insurance": checked_cover}
 _NOT_HERE = (
     "stated_model",
     "true_model",
     "model_file",
+    "look",
     "scenario_source",
+    "exposure_source",
     "business_indicator",
     "severity_trend",
 )
 _CLAIM = '{measure = "var", level = 0.999, value = 2.1e7}'
+_TEXTS = {"frequency": "poisson(70)", "severity": "lognormal(9.4, 1.6)", "years_file": "years.csv"}
 _MUST_BE = {
     "threshold": "an amount of zero or more",
     "largest_loss": "an amount above the threshold",
@@ -61,6 +68,8 @@ class ReadModel:
     """With the stated model in it."""
     sources: tuple[LossSource, ...]
     """The model file, and then any files of simulated years, to be stored as datasets."""
+    notes: tuple[str, ...]
+    """How each file of years was read."""
 
 
 def read_model_file(
@@ -72,11 +81,12 @@ def read_model_file(
     spec = reader.specification().changed(settings)
     spec = spec.changed({"scenario": [*spec.scenario, *workshop]})
     stated = reader.stated(spec)
-    claimed = [one for unit in stated.units.values() for one in unit.claimed]
+    claimed = [claim for unit in stated.units.values() for claim in unit.claimed]
     claimed += (*stated.claimed, *stated.net_claims)
-    levels = sorted({*spec.levels, *(one.level for one in claimed)})
+    levels = sorted({*spec.levels, *(claim.level for claim in claimed)})
     spec = spec.changed({"levels": levels}).model_copy(update={"model_file": stated})
-    return ReadModel(spec, (as_rowless_dataset(path, content, "model"), *reader.year_files))
+    sources = (as_rowless_dataset(path, content, "model"), *reader.year_files)
+    return ReadModel(spec, sources, tuple(reader.notes))
 
 
 class _Reader:
@@ -84,30 +94,36 @@ class _Reader:
         self._path, self._table = path, parse_toml(content, str(path))
         self._lines = content.replace(b"\0", b"").decode("utf-8", "replace").splitlines()
         self.year_files: list[LossSource] = []
-        table = self._table
+        self.notes: list[str] = []
         with self._at("units"):
-            sections = table.get("units", {})
-            if not isinstance(sections, dict) or not all(
-                isinstance(one, dict) for one in sections.values()
-            ):
+            sections = self._table.get("units", {})
+            tables = sections.values() if isinstance(sections, dict) else [sections]
+            if not all(isinstance(table, dict) for table in tables):
                 raise InputError(
                     "Each unit needs a section of its own. Begin each with a line such as "
                     '[units."Retail"].'
                 )
             if WHOLE_FILE in sections:
                 raise InputError(f"{WHOLE_FILE!r} is the name of the whole firm. Rename that unit.")
+            for name, times in Counter(map(label_key, sections)).items():
+                if times > 1:
+                    raise InputError(
+                        f"Two sections are for the unit {name!r}. Their names differ only in "
+                        "characters that cannot be seen. Keep one of them."
+                    )
         self._sections: dict[str, dict[str, Any]] = sections
-        self._check_keys(table, None, (*_KEYS, *_SECTIONS))
+        self._check_keys(self._table, None, (*_KEYS, *_SECTIONS))
 
     def stated(self, spec: Spec) -> ModelFile:
         """A unit that scenarios name needs no model, if the file has no other kind of unit."""
         table, sections = self._table, dict(self._sections)
-        sources = [one.unit for one in spec.scenario if not one.is_statement]
+        further = [scenario for scenario in spec.scenario if not scenario.is_statement]
+        sources = {label_key(scenario.unit): scenario.unit for scenario in further}
         if not (sections or table.keys() & set(_FORMS)):
-            sections = {name: {} for name in sources if name not in ("", WHOLE_FILE)}
+            sections = {name: {} for name in sources.values() if name not in ("", WHOLE_FILE)}
         claims = self._claims(table, None)
-        gross = tuple(one for one in claims if one.basis == "gross")
-        net = tuple(one for one in claims if one.basis == "net")
+        gross = tuple(claim for claim in claims if claim.basis == "gross")
+        net = tuple(claim for claim in claims if claim.basis == "net")
         with self._at("claimed"):
             if net and not spec.insurance:
                 raise InputError(
@@ -116,13 +132,13 @@ class _Reader:
         if not sections:
             unit = self._unit(table, None, bool(sources)).model_copy(update={"claimed": gross})
             return ModelFile(units={WHOLE_FILE: unit}, net_claims=net)
-        for key in (key for key in (*_FORMS, "members") if key in table):
+        for key in (key for key in (*_FORMS, "members", *_OF_A_YEARS_FILE) if key in table):
             with self._at(key):
                 raise InputError(f"In a model with units, {key} belongs under a unit's section.")
         shared = {key: table[key] for key in _SHARED if key in table}
         units = {
-            printable(name): self._unit(shared | own, name, name in sources)
-            for name, own in sections.items()
+            printable(visible(name)): self._unit(shared | section, name, label_key(name) in sources)
+            for name, section in sections.items()
         }
         if "" in sources:
             units.setdefault(SCENARIO_UNIT, StatedUnit())
@@ -140,8 +156,8 @@ class _Reader:
                 found[section if times[section] == 1 else f"{section} {times[section]}"] = number
             elif name := re.match(r"""\W*?(\w+)["']?\s*=""", line.partition("#")[0]):
                 found.setdefault(f"{section}.{name[1]}".lstrip("."), number)
-        own = "units." + re.sub(r"""["']|\s*(\.)\s*""", r"\1", unit or "")
-        places = [f"{own}.{key}", key, own] if unit else [key]
+        of_unit = "units." + re.sub(r"""["']|\s*(\.)\s*""", r"\1", unit or "")
+        places = [f"{of_unit}.{key}", key, of_unit] if unit else [key]
         return next((found[place] for place in places if place in found), None)
 
     @contextmanager
@@ -150,11 +166,13 @@ class _Reader:
             yield
         except InputError as error:
             line = self._line(key, unit)
-            where = f", line {line}" * bool(line) + f", unit {unit!r}" * bool(unit)
+            where = (f", line {line}" if line else "") + (f", unit {unit!r}" if unit else "")
             raise InputError(f"{self._path}{where}: {error}") from None
 
-    def _check_keys(self, table: Mapping[str, Any], unit: str | None, own: tuple[str, ...]) -> None:
-        known = [*own, *(key for key in Spec.model_fields if key not in _NOT_HERE)]
+    def _check_keys(
+        self, table: Mapping[str, Any], unit: str | None, keys: tuple[str, ...]
+    ) -> None:
+        known = [*keys, *(key for key in Spec.model_fields if key not in _NOT_HERE)]
         for key in (key for key in table if key not in known):
             with self._at(key, unit):
                 near = suggestion(key, known)
@@ -168,12 +186,12 @@ class _Reader:
             with self._at(key):
                 spec = spec.changed({key: self._table[key]})
         for name, section in self._sections.items():
-            own: dict[str, Any] = {}
+            settings: dict[str, Any] = {}
             self._check_keys(section, name, _KEYS)
             for key in (key for key in section if key not in (*_KEYS, *_LISTS)):
                 with self._at(key, name):
-                    own[key] = section[key]
-                    spec = spec.changed({"units": spec.units | {name: own}})
+                    settings[key] = section[key]
+                    spec = spec.changed({"units": spec.units | {name: settings}})
         lists = {key: list(self._entries(key)) for key in _LISTS}
         try:
             return spec.changed(lists)
@@ -195,8 +213,11 @@ class _Reader:
         forms = [key for key in _FORMS if key in table]
         claims = self._claims(table, name)
         with self._at("claimed", name):
-            if name and any(one.basis == "net" for one in claims):
+            if name and any(claim.basis == "net" for claim in claims):
                 raise InputError("Only the firm has a net figure. Move that claim above the units.")
+        for key in (key for key in _OF_A_YEARS_FILE if key in table and "years_file" not in table):
+            with self._at(key, name):
+                raise InputError(f"{key} is about a years_file. Name one, or leave {key} out.")
         if has_sources and not forms:
             return StatedUnit(claimed=claims)
         with self._at(forms[-1] if forms else "severity", name):
@@ -209,12 +230,13 @@ class _Reader:
                     '"lognormal(9.4, 1.6)".'
                 )
         cells: dict[str, Any] = {"claimed": claims}
-        for key in (
-            key for key in _KEYS if key in table and key not in ("claimed", "simulated_years")
-        ):
+        apart = ("claimed", "simulated_years", *_OF_A_YEARS_FILE)
+        for key in (key for key in _KEYS if key in table and key not in apart):
             with self._at(key, name):
                 field = "years" if key == "years_file" else key
                 cells[field] = self._value(key, table[key])
+                if key == "years_file":
+                    cells[field] = self._years(self._path.parent / table[key], table)
                 try:
                     StatedUnit(**{field: cells[field]})
                 except ValidationError:
@@ -231,7 +253,8 @@ class _Reader:
                     "neither."
                 )
         with self._at(forms[-1], name):
-            model_of(unit)
+            count, loss, _ = model_of(unit)
+            check_computable(count, loss)
         return unit
 
     def _value(self, key: str, value: Any) -> Any:
@@ -244,15 +267,15 @@ class _Reader:
                 )
             except (TypeError, ValueError):
                 raise InputError("Each row of a severity's table is [amount, chance].") from None
-        if key in ("frequency", "severity", "years_file") and not isinstance(value, str):
-            example = {"frequency": "poisson(70)", "severity": "lognormal(9.4, 1.6)"}.get(
-                key, "years.csv"
-            )
-            raise InputError(f'{key} must be text in quotes, such as "{example}".')
+        if key in _TEXTS and not isinstance(value, str):
+            raise InputError(f'{key} must be text in quotes, such as "{_TEXTS[key]}".')
         if key in ("frequency", "severity"):
             (parse_frequency if key == "frequency" else parse_severity)(value)
-        if key == "years_file":
-            return self._years(self._path.parent / value)
+        if key == "quantiles" and not value:
+            raise InputError(
+                "quantiles is empty, so the file states no model. Give two or more rows such as "
+                "[0.999, 2.1e7]."
+            )
         if key == "calibrated_to":
             try:
                 return parse_last_day(
@@ -267,12 +290,7 @@ class _Reader:
     def _claims(self, table: Mapping[str, Any], name: str | None) -> tuple[Claim, ...]:
         years, given = table.get("simulated_years", 0), table.get("claimed", [])
         with self._at("simulated_years", name):
-            if (
-                isinstance(years, bool)
-                or not isinstance(years, int | float)
-                or not 0 <= years <= 1e12
-                or years % 1
-            ):
+            if not _is_a_count(years):
                 raise InputError(
                     "simulated_years is how many years the owner simulated, such as 1000000. For "
                     "a file of them, use years_file."
@@ -280,23 +298,62 @@ class _Reader:
         with self._at("claimed", name):
             rows = given if isinstance(given, list) else [given]
             claims = tuple(_claim(row, number, int(years)) for number, row in enumerate(rows, 1))
-            if len({(one.measure, one.level, one.basis) for one in claims}) < len(claims):
+            if len({(claim.measure, claim.level, claim.basis) for claim in claims}) < len(claims):
                 raise InputError("One figure is claimed twice. Keep one of the two.")
         return claims
 
-    def _years(self, path: Path) -> tuple[tuple[float, int], ...]:
-        """The largest are kept singly. The others are grouped, each within 0.2% of its rank."""
-        source = from_file(path, f"{path.stem[:90]}-years", ReadOptions(form="totals"))
-        totals = np.sort([float(row.amount) for row in source.data.used])[::-1]
-        if totals.size < _FEWEST_YEARS or not totals[0]:
-            raise InputError(f"{path} needs at least {_FEWEST_YEARS} years, some with a loss.")
-        self.year_files.append(source)
-        growing = _YEARS_KEPT_SINGLY * _GROUP_GROWTH ** np.arange(4000)
-        starts = np.union1d(np.arange(_YEARS_KEPT_SINGLY), growing.astype(int))
-        starts = starts[starts < totals.size]
-        counts = np.diff(starts, append=totals.size)
-        means = np.add.reduceat(totals, starts) / counts
-        return tuple(zip(means[::-1].tolist(), counts[::-1].tolist(), strict=True))
+    def _years(self, path: Path, table: Mapping[str, Any]) -> tuple[tuple[float, float], ...]:
+        stated, content = _about_the_years(table), read_file(path)
+        years = read_years(content, printable(path.name), stated)
+        if years.count < _FEWEST_YEARS or not years.totals.any():
+            raise InputError(
+                f"{path} needs at least {_FEWEST_YEARS} years, some with a loss. {years.account}"
+            )
+        source = as_rowless_dataset(path, content, "years", years.readings)
+        stem = printable(path.stem).replace("@", "-").replace("\n", " ")[:90]
+        self.year_files.append(replace(source, dataset_name=f"{stem}-years"))
+        self.notes.append(f"{printable(path.name)} holds the simulated years. {years.account}")
+        return _grouped(years)
+
+
+def _about_the_years(table: Mapping[str, Any]) -> YearsStated:
+    given, left_out = table.get("years_columns", {}), table.get("years_without_loss")
+    if left_out is not None and not _is_a_count(left_out):
+        raise InputError("years_without_loss must be a whole number of years, such as 4500.")
+    columns = {}
+    for role, names in given.items() if isinstance(given, dict) else [("", given)]:
+        columns[role] = names if role == "year" and isinstance(names, list) else [names]
+        as_text = all(isinstance(name, str) for name in columns[role])
+        if role not in ROLES or not as_text or (role == "loss" and not names):
+            raise InputError(
+                'years_columns must be such as {loss = "Gross", year = "Trial", weight = "Weight"}.'
+            )
+    return YearsStated(
+        {role: list(filter(None, names)) for role, names in columns.items()},
+        int(table.get("simulated_years", 0)) or None,
+        None if left_out is None else int(left_out),
+    )
+
+
+def _is_a_count(value: object) -> bool:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return is_number and 0 <= cast(float, value) <= 1e12 and not cast(float, value) % 1
+
+
+def _grouped(years: SimulatedYears) -> tuple[tuple[float, float], ...]:
+    """The largest are kept singly. The others are grouped, each within 0.2% of its rank."""
+    order = np.argsort(-years.totals, kind="stable")
+    weights = np.ones(order.size, int) if years.weights is None else years.weights * years.count
+    order = order[weights[order] > 0]
+    totals, weights = years.totals[order], weights[order]
+    growing = _YEARS_KEPT_SINGLY * _GROUP_GROWTH ** np.arange(4000)
+    starts = np.union1d(np.arange(_YEARS_KEPT_SINGLY), growing.astype(int))
+    starts = starts[starts < totals.size]
+    counts = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(totals * weights, starts) / counts
+    rows = list(zip(means[::-1].tolist(), counts[::-1].tolist(), strict=True))
+    unlisted = (years.count - counts.sum()).item()
+    return ((0.0, unlisted), *rows) if unlisted > 1e-9 * years.count else tuple(rows)
 
 
 def _claim(row: object, number: int, years: int) -> Claim:

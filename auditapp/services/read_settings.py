@@ -1,33 +1,33 @@
 """Turns what a user typed, in options or under [data] in a specification, into ReadOptions."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 from auditapp.domain.errors import InputError
-from auditapp.domain.read_options import (
-    FIELDS,
-    DateBasis,
-    DateOrder,
-    DecimalMark,
-    FileForm,
-    RateQuote,
-    ReadOptions,
-)
+from auditapp.domain.marks import plain_type
+from auditapp.domain.read_options import FIELDS, KEYS, TABLES, ReadOptions
 from auditapp.domain.scales import SCALE_NAMES, rescaled
-from auditapp.domain.wording import printable
-from auditapp.ingest.cells import CellError, narrow
-from auditapp.ingest.currencies import currency_code
-from auditapp.ingest.date_forms import month_number
-from auditapp.ingest.dates import parse_date, parse_last_day
-from auditapp.ingest.names import plain_name
-from auditapp.ingest.numbers import parse_amount
-from auditapp.ingest.price_index import read_index
-from auditapp.ingest.rates import read_rates
-from auditapp.ingest.scales import unit_of_word
+from auditapp.ingest.side_files.period_tables import CONVENTIONS
+from auditapp.ingest.side_files.price_index import read_index
+from auditapp.ingest.side_files.rates import read_rates
+from auditapp.ingest.values.cells import CellError, narrow, quoted
+from auditapp.ingest.values.currencies import currency_code
+from auditapp.ingest.values.date_forms import month_number
+from auditapp.ingest.values.dates import parse_date, parse_last_day
+from auditapp.ingest.values.names import plain_name
+from auditapp.ingest.values.numbers import parse_amount
+from auditapp.ingest.values.scales import unit_of_word
 from auditapp.services.files import read_file, read_section
+from auditapp.wording import printable
+
+_MOST_BITS = 1_000  # Python refuses to print a whole number of several thousand digits
+
+
+def _refusal(value: Any, remedy: str) -> CellError:
+    return CellError(f"it cannot be {quoted(_text(value))}. {remedy}")
 
 
 def _one_of(*allowed: str) -> Callable[[Any], str]:
@@ -36,7 +36,7 @@ def _one_of(*allowed: str) -> Callable[[Any], str]:
     def parse(value: Any) -> str:
         text = marks.get(_text(value), _text(value).lower())
         if text not in allowed:
-            raise CellError(f"it cannot be {value!r}. Use {', '.join(allowed)}")
+            raise _refusal(value, f"Use {', '.join(allowed)}")
         return text
 
     return parse
@@ -44,20 +44,23 @@ def _one_of(*allowed: str) -> Callable[[Any], str]:
 
 def _text(value: Any) -> str:
     if isinstance(value, bool | list | dict):
-        raise CellError(f"it cannot be {value!r}. Give one value")
+        kind = value if isinstance(value, bool) else "a list or a table"
+        raise CellError(f"it cannot be {kind}. Give one value")
+    if isinstance(value, int) and value.bit_length() > _MOST_BITS:
+        raise CellError("the number has too many digits. Correct it")
     return printable(re.sub("[\u00a0\u202f]", " ", str(value))).strip()
 
 
 def _truth(value: Any) -> bool:
     if not isinstance(value, bool):
-        raise CellError(f"it cannot be {value!r}. Use true or false")
+        raise _refusal(value, "Use true or false")
     return value
 
 
 def _line(value: Any) -> int:
-    if not (_text(value).isascii() and _text(value).isdigit()):
-        raise CellError(f"it cannot be {value!r}. Give the number of a line, or 0")
-    return int(value)
+    if not re.fullmatch("[0-9]{1,9}", _text(value)):
+        raise _refusal(value, "Give the number of a line, or 0")
+    return int(_text(value))
 
 
 def _texts(value: Any) -> tuple[str, ...]:
@@ -74,7 +77,7 @@ def _scale(value: Any) -> int:
     known |= {name: scale for scale, name in SCALE_NAMES.items()}
     unit = unit_of_word(text := _text(value).lower())
     if not (scale := known.get(text) or (unit and not unit.currency and unit.scale)):
-        raise CellError(f"it cannot be {value!r}. Use units, thousands, millions or billions")
+        raise _refusal(value, "Use units, thousands, millions or billions")
     return scale
 
 
@@ -85,59 +88,73 @@ def _year_end(value: Any) -> int:
     name = dated[2] or dated[3] if dated else text
     month = int(text) if re.fullmatch("[0-9]{1,2}", text) else month_number(name)
     if not month or month > 12:
-        raise CellError(f"it cannot be {value!r}. Give the year's last month, such as March or 3")
+        raise _refusal(value, "Give the year's last month, such as March or 3")
     return month
 
 
 def _currency(value: Any) -> str:
     if not (code := currency_code(_text(value))):
-        raise CellError(f"it cannot be {value!r}. Give a code of three letters, such as EUR")
+        raise _refusal(value, "Give a code of three letters, such as EUR")
     return code
 
 
+def _pairs(value: Any, form: str, known: Sequence[str]) -> dict[str, list[str]]:
+    """The different values of each key, from a table or from texts such as recovery=Refund."""
+    if isinstance(value, dict):
+        value = [f"{_text(key)}={text}" for key in value for text in _texts(value[key])]
+    found: dict[str, dict[str, None]] = {}
+    for text in _texts(value):
+        key, equals, given = text.partition("=")
+        if (key := plain_name(key).replace(" ", "_")) not in known or not equals:
+            raise _refusal(text, f"Write {form}, for any of {', '.join(known)}")
+        found.setdefault(key, {})[given.strip()] = None
+    return {key: list(values) for key, values in found.items()}
+
+
 def _columns(value: Any) -> dict[str, str]:
-    typed = [f"{k}={v}" for k, v in value.items()] if isinstance(value, dict) else _texts(value)
-    found: dict[str, str] = {}
-    for text in typed:
-        field, equals, column = text.partition("=")
-        if (field := plain_name(field).replace(" ", "_")) not in FIELDS or not equals:
-            raise CellError(
-                f"it cannot be {text!r}. Write FIELD=COL, for any of {', '.join(FIELDS)}"
-            )
-        if found.setdefault(field, _text(column)) != _text(column):
+    found = _pairs(value, "FIELD=COL", FIELDS)
+    for field, columns in found.items():
+        if columns[1:] and (field != "recovery" or "" in columns):
             raise CellError(f"it names two columns for {field}. Give one")
+    return {field: " + ".join(columns) for field, columns in found.items()}
+
+
+def _conventions(value: Any) -> dict[str, Any]:
+    """How a table of rates or an index is written, as fields of ReadOptions."""
+    found = {}
+    for key, (text, *others) in _pairs(value, "KEY=VALUE", CONVENTIONS).items():
+        if others:
+            raise CellError(f"it gives two values for {key}. Give one")
+        field, parse = SETTINGS["amount" if key == "column" else key]
+        found[field] = parse(text)
     return found
 
 
-SETTINGS: Mapping[str, tuple[str, Callable[[Any], object]]] = {
-    "amount": ("amount_column", lambda value: " + ".join(dict.fromkeys(_texts(value)))),
-    "date": ("date_column", _text),
-    "unit": ("unit_columns", _texts),
-    "column": ("columns", _columns),
-    "threshold": ("threshold", lambda value: parse_amount(_text(value))),
-    "from": ("window_start", _text),
-    "to": ("window_end", _text),
-    "form": ("form", _one_of(*get_args(FileForm))),
-    "sheet": ("sheet", _sheets),
-    "member": ("members", _texts),
-    "encoding": ("encoding", _text),
-    "header_line": ("header_line", _line),
-    "decimal": ("decimal", _one_of(*get_args(DecimalMark))),
-    "date_order": ("date_order", _one_of(*get_args(DateOrder))),
-    "date_basis": ("date_basis", _one_of(*get_args(DateBasis))),
-    "basis": ("basis", _one_of("gross", "net")),
-    "negate": ("negate", _truth),
-    "sum_events": ("sum_events", _truth),
-    "index": ("index", _text),
-    "index_base": ("index_base", _text),
-    "scale": ("scale", _scale),
-    "currency": ("currency", _currency),
-    "rates": ("rates", _text),
-    "rate_quote": ("rate_quote", _one_of(*get_args(RateQuote))),
-    "year_end": ("year_end", _year_end),
-    "skip_invalid": ("skip_invalid", _truth),
+_PARSERS: Mapping[str, Callable[[Any], object]] = {
+    "amount": lambda value: " + ".join(dict.fromkeys(_texts(value))),
+    "column": _columns,
+    "threshold": lambda value: parse_amount(_text(value)),
+    "sheet": _sheets,
+    "header_line": _line,
+    "index_option": _conventions,
+    "rates_option": _conventions,
+    "scale": _scale,
+    "currency": _currency,
+    "year_end": _year_end,
 }
-"""Each is an option with - for _, and a key of [data]. With its field of ReadOptions."""
+
+
+def _parser_by_type(field: str) -> Callable[[Any], object]:
+    kind = plain_type(ReadOptions.model_fields[field].annotation)
+    if get_origin(kind) is Literal:
+        return _one_of(*get_args(kind))
+    return {bool: _truth, tuple[str, ...]: _texts}.get(kind, _text)
+
+
+SETTINGS: Mapping[str, tuple[str, Callable[[Any], object]]] = {
+    key: (field, _PARSERS.get(key) or _parser_by_type(field)) for key, (field, *_) in KEYS.items()
+}
+"""Each key of [data], with its field of ReadOptions and what reads its value."""
 
 
 def read_options(given: Mapping[str, Any], config: Path | None = None) -> ReadOptions:
@@ -147,7 +164,7 @@ def read_options(given: Mapping[str, Any], config: Path | None = None) -> ReadOp
     values: dict[str, Any] = {}
     # The year's end comes first, since it says which days FY2020 names.
     for key, value in sorted(
-        [*in_file.items(), *stated.items()], key=lambda one: one[0] != "year_end"
+        [*in_file.items(), *stated.items()], key=lambda pair: pair[0] != "year_end"
     ):
         field, parse = SETTINGS[key]
         try:
@@ -162,16 +179,22 @@ def read_options(given: Mapping[str, Any], config: Path | None = None) -> ReadOp
             raise InputError(f"{origin}: {problem}.") from None
         if key == "threshold":
             parsed, values["threshold_scale"] = parsed
-        values[field] = values[field] | parsed if field == "columns" and field in values else parsed
+        values[field] = values.get(field, {}) | parsed if isinstance(parsed, dict) else parsed
+    conventions = {key: values.pop(f"{key}_option", {}) for key in TABLES}
+    for key in (key for key in conventions if conventions[key] and key not in values):
+        raise InputError(f"--{key}-option says how a file is written. Name the file with --{key}.")
     paths = {
         key: (config.parent if config and key not in stated else Path()) / values.pop(key)
-        for key in ("index", "rates")
+        for key in TABLES
         if key in values
     }
     if path := paths.get("index"):
-        values["index"] = read_index(read_file(path), printable(path.name), ReadOptions(**values))
+        values["index"] = read_index(
+            read_file(path), printable(path.name), ReadOptions(**conventions["index"])
+        )
     if path := paths.get("rates"):
-        values |= read_rates(read_file(path), printable(path.name), ReadOptions(**values))
+        written = ReadOptions(**conventions["rates"])
+        values |= read_rates(read_file(path), printable(path.name), ReadOptions(**values), written)
     return ReadOptions(**values)
 
 
@@ -184,3 +207,13 @@ def as_settings(options: ReadOptions, index_file: str, rates_file: str) -> dict[
         in_thousands = rescaled(options.threshold or Decimal(0), options.threshold_scale, 1000)
         stated["threshold"] = f"{in_thousands:f}k"
     return {key: stated[field] for key, (field, _) in SETTINGS.items() if field in stated}
+
+
+def with_dates_read(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The settings of a run, with --extracted in ISO form. It is typed as --to is."""
+    if not isinstance(typed := settings.get("extracted"), str):
+        return settings
+    try:
+        return {**settings, "extracted": parse_last_day(_text(typed))}
+    except CellError as problem:
+        raise InputError(f"--extracted: {problem}.") from None

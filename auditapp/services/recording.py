@@ -11,15 +11,16 @@ from auditapp.domain.errors import (
     ResultsNotStoredError,
     RunFailedError,
     RunInterruptedError,
+    RunNotReadError,
 )
 from auditapp.domain.result_rows import RunStatus
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import RunRequest, StoredRun
-from auditapp.domain.wording import printable
 from auditapp.pipeline.versions import library_versions
 from auditapp.services.recovery import FinishedRun, store_finished
 from auditapp.store import runs
 from auditapp.store.database import Database
+from auditapp.wording import printable
 
 _PATIENCE_WITHOUT_RESULTS = 20
 
@@ -60,8 +61,14 @@ def record_run(
         cause = str(error).partition("\n")[0]
         cause = printable(cause if expected else f"{type(error).__name__}: {cause}.")
         raise RunFailedError(f"The run failed. {cause} {record_end('failed', cause)}") from error
-    with database.read() as connection:
-        return runs.load(connection, run_id)
+    try:
+        with database.read() as connection:
+            return runs.load(connection, run_id)
+    except DatabaseError as error:
+        raise RunNotReadError(
+            f"Run {run_id} is stored with all its results, but it could not be read back. {error} "
+            f"Do not make the run again. To see it, use: auditapp runs show {run_id}"
+        ) from error
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from auditapp import __version__
 from auditapp.domain.errors import (
     DatabaseError,
     DatabaseUnavailableError,
@@ -22,7 +21,6 @@ from auditapp.domain.result_rows import Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import RunRequest, StoredRun
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import quoted
 from auditapp.reporting.plain import plain
 from auditapp.services.files import read_file, write_file
 from auditapp.services.lookup import stored_run
@@ -30,6 +28,8 @@ from auditapp.store import database as connections
 from auditapp.store import datasets, ledger, runs, schema
 from auditapp.store.actors import current_actor, same_actor
 from auditapp.store.database import Connection, Database
+from auditapp.version import __version__
+from auditapp.wording import quoted
 
 _PAUSE_SECONDS = 1
 _RECOVERED = "The results were stored afterwards, from a file. A replay can confirm them."
@@ -96,7 +96,8 @@ def store_finished(database: Database, run: FinishedRun) -> int:
         message = f"The command was interrupted. {_advice(database, file or _saved(run))}"
         raise ResultsNotStoredError(message, interrupted=True) from None
     if file:
-        file.unlink(missing_ok=True)
+        with suppress(OSError):  # the run is stored, and to recover it again would add nothing
+            file.unlink()
     return run_id
 
 

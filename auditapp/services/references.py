@@ -4,11 +4,11 @@ import re
 
 from auditapp.domain.errors import InputError
 from auditapp.domain.run_records import RunHeader
-from auditapp.domain.wording import first_few
 from auditapp.services.documents import reference_of
 from auditapp.services.lookup import read_current, stands_alone
 from auditapp.store import runs
 from auditapp.store.database import Database
+from auditapp.wording import first_few
 
 _NUMBER = re.compile(r"[0-9]{1,100}")
 _LATEST = "latest"
@@ -28,10 +28,9 @@ def find_run(database: Database, reference: str) -> int:
             return runs.header_of(connection, int(name)).id
         if not named:
             known = first_few(runs.names(connection), 10)
+            names = known and f" The names in this database are: {known}."
             raise InputError(
-                f"There is no run named {name!r}. "
-                + f"The names in this database are: {known}. " * bool(known)
-                + "To see the runs, use: auditapp runs list"
+                f"There is no run named {name!r}.{names} To see the runs, use: auditapp runs list"
             )
     if not at or version == _LATEST:
         return _latest(database, named).id

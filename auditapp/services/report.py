@@ -2,40 +2,36 @@
 
 import gc
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from auditapp.domain.bundled import bundled_folder
 from auditapp.domain.errors import DatabaseError, InputError, ReportError
-from auditapp.domain.wording import printable
-from auditapp.ingest.cells import CellError
-from auditapp.ingest.dates import parse_last_day
+from auditapp.ingest.values.cells import CellError
+from auditapp.ingest.values.dates import parse_last_day
+from auditapp.render import pdf
 from auditapp.reporting.inputs import PAPERS, EarlierRun, ReportData, ReportStyle
-from auditapp.reporting.marks import report_mark
 from auditapp.reporting.plain import result_files
-from auditapp.services.files import (
-    check_output,
-    draft_beside,
-    read_file,
-    read_section,
-    undoable_move,
-)
-from auditapp.services.lookup import read_current, require_completed
-from auditapp.store import datasets, integrity, reports, runs, schema
+from auditapp.services.files import draft_beside, read_file, read_section, undoable_move
+from auditapp.services.lookup import load_completed, read_current
+from auditapp.services.report_path import check_report_path, files_named_in, may_replace
+from auditapp.store import datasets, integrity, reports, runs
 from auditapp.store.database import Connection, Database
-from auditapp.store.largest_losses import largest_losses
+from auditapp.wording import printable
 
-_PATHS = ("logo", "templates")
+_PATHS = ("logo", "templates", "word_template")
+_IN_A_TEMPLATE = ("entity", "currency", "reporting_date", "paper")
+# The first sheets show the findings in a reader's form, and nobody reads the other two.
+_NOT_AS_STORED = ("findings", "diagram_points", "replicates")
 _LONGEST_NAME, _LARGEST_LISTED = 150, 10
 
 
 def report_style(config: Path | None, given: Mapping[str, Any] | None = None) -> ReportStyle:
     """`given` is laid over the specification's. A value of None changes nothing."""
-    stated = read_section(config, "report", [one.name for one in fields(ReportStyle)])
+    stated = read_section(config, "report", [field.name for field in fields(ReportStyle)])
     stated |= {key: config.parent / str(stated[key]) for key in _PATHS if config and key in stated}
     stated |= {key: value for key, value in (given or {}).items() if value is not None}
     texts = {key: printable(str(value)).strip() for key, value in stated.items()}
@@ -46,7 +42,10 @@ def report_style(config: Path | None, given: Mapping[str, Any] | None = None) ->
             f"entity and currency have at most {_LONGEST_NAME} characters. Shorten them."
         )
     if "templates" in stated and not Path(stated["templates"]).is_dir():
-        raise InputError(f"There is no folder {stated['templates']}. Check templates.")
+        raise InputError(
+            f"There is no folder {stated['templates']}. Check templates. For a Word file, use "
+            "word_template."
+        )
     try:
         day = parse_last_day(texts["reporting_date"]) if "reporting_date" in texts else None
     except CellError as problem:
@@ -58,10 +57,15 @@ def report_style(config: Path | None, given: Mapping[str, Any] | None = None) ->
         day,
         PAPERS[texts.get("paper", "a4").lower()],
         Path(stated["templates"]) if "templates" in stated else None,
+        _word_template(Path(stated["word_template"])) if "word_template" in stated else None,
     )
 
 
-_EVER_APPROVED = ("approved", "superseded")
+def _word_template(path: Path) -> bytes:
+    from auditapp.render.word import check_template
+
+    check_template(content := read_file(path), str(path))
+    return content
 
 
 @dataclass(frozen=True)
@@ -72,84 +76,24 @@ class IssuedReport:
     sha256: str
     registered: bool
     """A reader who may not write cannot enter the report in the register."""
+    kept: str | None = None
+    """The new name of another file that had the report's name."""
 
 
 def checked_style(
     database: Database,
     path: Path | None,
     config: Path | None,
-    given: Mapping[str, object],
+    given: Mapping[str, Any],
     inputs: Iterable[str | Path | None] = (),
     run_id: int | None = None,
 ) -> ReportStyle:
     """How a report is to look. Any `path` for it is checked too, before work is spent."""
     style = report_style(config, given)
     if path:
-        read = map(Path, filter(None, (*inputs, config, style.templates)))
-        check_report_path(database, path, read, run_id)
+        read = (*inputs, *files_named_in(config), config, *map(given.get, _PATHS), style.templates)
+        check_report_path(database, path, map(Path, filter(None, read)), run_id)
     return style
-
-
-def check_report_path(
-    database: Database, path: Path, inputs: Iterable[Path] = (), run_id: int | None = None
-) -> None:
-    """Refuses a path that cannot be written, or that holds something which must be kept.
-
-    Parameters
-    ----------
-    inputs
-        The files that the command reads, and any folder of templates.
-    run_id
-        The run to be reported, if it exists. Its own report may be printed again to the same path,
-        so `issue_report` judges that case, when it has the new bytes.
-    """
-    if path.suffix.lower() not in (".pdf", ".html", ".xlsx"):
-        raise InputError(f"A report's name must end in .pdf, .html or .xlsx. Rename {path}.")
-    check_output(path)
-    if not path.exists():
-        return
-    for one in filter(None, (*inputs, database.file)):
-        with suppress(OSError):  # an input that is no file, such as a dataset's name
-            if one.samefile(path) or (one.is_dir() and _is_template(path, one)):
-                raise InputError(
-                    f"{path} is an input of this command, and the report would replace it. Choose "
-                    "another name for the report."
-                )
-    _require_replaceable(database, path, read_file(path), run_id)
-
-
-def _is_template(path: Path, folder: Path) -> bool:
-    """The folder may hold other files too, such as earlier drafts."""
-    inside = path.resolve().is_relative_to(folder.resolve())
-    return (
-        inside
-        and (bundled_folder("templates") / path.resolve().relative_to(folder.resolve())).exists()
-    )
-
-
-def _require_replaceable(
-    database: Database, path: Path, content: bytes, run_id: int | None = None
-) -> None:
-    sha256, issues = hashlib.sha256(content).hexdigest(), []
-    if schema.status(database).state == "current":
-        with database.read() as connection:
-            issues = reports.issues(connection, sha256=sha256)
-            if issues:
-                integrity.check_reports(connection, issues[0].run_id)
-            if datasets.is_source(connection, sha256):
-                raise InputError(
-                    f"{path} is the source file of a dataset, and the report would replace it. "
-                    "Choose another name for the report."
-                )
-    if issues and issues[0].state in _EVER_APPROVED and issues[0].run_id != run_id:
-        held = f"the approved report of run {issues[0].run_id}"
-    elif not issues and report_mark(content) == "final":
-        held = "a report that is not marked as a draft"
-    else:
-        return
-    raise InputError(
-        f"{path} is {held}, and only a draft may be replaced. Choose another name for this report."
-    )
 
 
 @dataclass(frozen=True)
@@ -164,8 +108,18 @@ class Rendered:
 
 def read_report_data(connection: Connection, run_id: int) -> ReportData:
     """Reads all that a report shows, and refuses any row that the audit chain does not record."""
-    run = require_completed(runs.load(connection, run_id))
-    header, head = run.header, reports.head_to_print(connection, run)
+    run = load_completed(connection, run_id)
+    if run.results.monitoring:
+        integrity.check_evidence(connection, [run.header])
+        return ReportData(run, reports.head_to_print(connection, run, ()), (), ())
+    header, first = run.header, runs.ancestry(connection, run.header)[-1]
+    family = [first, *runs.followers(connection, first)]
+    relatives = [
+        runs.load(connection, other.id)
+        for other in sorted(family, key=lambda other: other.id)
+        if other.id != run_id and "stress" not in (other.kind, header.kind)
+    ]
+    head = reports.head_to_print(connection, run, relatives)
     series = runs.listing(connection, header.name, head.occurred_at)
     figures = runs.figures_like(connection, header.name, run.results.headline)
     earlier = [
@@ -174,42 +128,53 @@ def read_report_data(connection: Connection, run_id: int) -> ReportData:
         if other.id < run_id and other.kind == header.kind
     ]
     data = ReportData(run, head, datasets.period_counts(connection, header.dataset), earlier)
-    integrity.check_evidence(connection, runs.family(connection, header))
+    integrity.check_evidence(connection, family)
     previous = None
-    for quoted in {one.header.id for one in (*data.listed, data.compared) if one}:
+    for quoted in {other.header.id for other in (*data.listed, data.compared) if other}:
         other = runs.load(connection, quoted)  # which refuses a figure that was changed
         if data.compared and quoted == data.compared.header.id:
             previous = other
     of_losses = header.dataset.facts.form == "losses"
-    largest = largest_losses(connection, header.dataset, _LARGEST_LISTED) if of_losses else []
-    return replace(data, largest=largest, previous=previous)
+    largest = datasets.largest(connection, header.dataset, _LARGEST_LISTED) if of_losses else []
+    return replace(data, largest=largest, previous=previous, relatives=relatives)
 
 
-def render_report(data: ReportData, form: str, style: ReportStyle) -> Rendered:
+def render_report(
+    data: ReportData, form: str, style: ReportStyle, notify: Callable[[str], None]
+) -> Rendered:
+    """`notify` hears of a file of the firm's that was not used."""
     # Imported here, so that a run without a report never pays for these libraries.
+    from auditapp.reporting.document import report_document
+
     if form == "xlsx":
-        from auditapp.reporting.workbook import render_workbook
+        from auditapp.render.workbook import render_workbook
 
-        return Rendered(data, form, render_workbook(data, style))
-    with _fewer_collections():
-        from auditapp.reporting.html import render_html
-        from auditapp.reporting.pdf import load_weasyprint, render_pdf
+        tables = data.run.results.tables.items()
+        stored = {name: rows for name, rows in tables if rows and name not in _NOT_AS_STORED}
+        return Rendered(data, form, render_workbook(report_document(data, style, "sheets"), stored))
+    with _fewer_collections(), ThreadPoolExecutor(1) as loader:
+        if form == "pdf":
+            loader.submit(pdf.load_weasyprint)  # `render_pdf` tries again, and reports any failure
+        document = report_document(data, style, "pages")
+        if form == "docx":
+            from auditapp.render.word import render_word
 
+            return Rendered(data, form, render_word(document, style.word_template))
+        from auditapp.render.html import render_html
+
+        texts = {name: getattr(style, name) for name in _IN_A_TEMPLATE}
+        html = render_html(document, style.templates, texts, notify)
         if form == "html":
-            return Rendered(data, form, render_html(data, style).encode())
-        with ThreadPoolExecutor(1) as loader:
-            loader.submit(load_weasyprint)  # `render_pdf` tries again, and reports any failure
-            html = render_html(data, style)
+            return Rendered(data, form, html.encode())
+        loader.shutdown()
         gc.collect()  # the charts' figures hold cycles, and the layout needs their memory
-        pdf = render_pdf(html, result_files(data.run.results), data.head.occurred_at)
-    return Rendered(data, form, pdf)
+        attachments = result_files(data.run.results)
+        return Rendered(data, form, pdf.render_pdf(html, attachments, document.created))
 
 
 def can_make_pdfs() -> bool:
-    from auditapp.reporting.pdf import load_weasyprint
-
     try:
-        load_weasyprint()
+        pdf.load_weasyprint()
     except ReportError:
         return False
     return True
@@ -232,19 +197,27 @@ def issue_report(database: Database, run_id: int, path: Path, style: ReportStyle
     with read_current(database) as connection:
         data = read_report_data(connection, run_id)
     with _run_is_safe(run_id):
-        report = render_report(data, path.suffix.lower().lstrip("."), style)
-    if path.exists() and (held := read_file(path)) != report.content:
-        _require_replaceable(database, path, held)
+        report = render_report(data, path.suffix.lower().lstrip("."), style, database.notify)
+    replaceable = may_replace(database, path, report.content)
     with _run_is_safe(run_id), draft_beside(path) as draft:
         draft.write_bytes(report.content)
-        if registered := not database.is_read_only:
-            with undoable_move(draft, path) as move, database.write() as connection:
-                report.register(connection, printable(path.name))
-                move()
-        else:
-            draft.replace(path)
+        registered = not database.is_read_only
+        with (
+            undoable_move(draft, path, replace=replaceable) as move,
+            database.write() if registered else nullcontext() as register,
+        ):
+            if register:
+                report.register(register, printable(path.name))
+            kept = move()
+    if kept:
+        database.notify(
+            f"There was already a file {path}, and it is not an unchanged report from this "
+            f"database. It is kept as {kept}"
+        )
     sha256 = hashlib.sha256(report.content).hexdigest()
-    return IssuedReport(run_id, str(path), report.form, sha256, registered)
+    return IssuedReport(
+        run_id, str(path), report.form, sha256, registered, str(kept) if kept else None
+    )
 
 
 @contextmanager
@@ -254,5 +227,5 @@ def _run_is_safe(run_id: int) -> Iterator[None]:
     except (ReportError, InputError, DatabaseError) as error:
         raise ReportError(
             f"{error}\nRun {run_id} is safely stored. Print it later with: auditapp report "
-            f"{run_id} --output FILE.pdf (or FILE.html, or FILE.xlsx)"
+            f"{run_id} --output FILE.pdf (or FILE.html, FILE.docx or FILE.xlsx)"
         ) from error

@@ -6,11 +6,12 @@ from datetime import UTC, datetime
 
 from auditapp.domain.errors import InputError
 from auditapp.domain.run_records import ReviewAction, ReviewState, StoredRun, independence_note
-from auditapp.services.lookup import require_completed, stored_run
+from auditapp.services.lookup import load_completed, stored_run
 from auditapp.services.sources import checked_text
 from auditapp.store import integrity, reviews, runs, schema
 from auditapp.store.actors import current_actor, same_actor
 from auditapp.store.database import Connection, Database
+from auditapp.wording import sentences
 
 _ALLOWED_FROM: dict[ReviewAction, tuple[ReviewState, ...]] = {
     "submit": ("draft", "rejected", "superseded"),
@@ -24,12 +25,10 @@ def review(database: Database, run_id: int, action: ReviewAction, comment: str) 
     with _under_lock(database, run_id) as (connection, run):
         state = run.review_status.state
         if state not in _ALLOWED_FROM[action]:
-            first = f" First submit it with: auditapp review submit {run_id} --comment TEXT"
-            raise InputError(
-                f"Run {run_id} is {'a ' * (state == 'draft')}{state}. To {action} a run, it must "
-                "be "
-                f"{' or '.join(_ALLOWED_FROM[action])}.{first * (state in _ALLOWED_FROM['submit'])}"
-            )
+            told = f"Run {run_id} is {'a draft' if state == 'draft' else state}."
+            rule = f"To {action} a run, it must be {' or '.join(_ALLOWED_FROM[action])}."
+            first = f"First submit it with: auditapp review submit {run_id} --comment TEXT"
+            raise InputError(sentences(told, rule, state in _ALLOWED_FROM["submit"] and first))
         note = _check_approval(connection, run) if action == "approve" else ""
         reviews.add_review(connection, run.header, action, comment, note)
     return stored_run(database, run_id)
@@ -54,7 +53,7 @@ def _under_lock(database: Database, run_id: int) -> Iterator[tuple[Connection, S
     """So that two reviewers cannot both act on the same state."""
     schema.require_current(database, create=False)
     with database.write() as connection:
-        yield connection, require_completed(runs.load(connection, run_id))
+        yield connection, load_completed(connection, run_id)
 
 
 def _check_approval(connection: Connection, run: StoredRun) -> str:
@@ -62,19 +61,20 @@ def _check_approval(connection: Connection, run: StoredRun) -> str:
     header, actor = run.header, current_actor(connection)
     family = runs.family(connection, header)
     integrity.check_evidence(connection, family)
-    if any(same_actor(connection, actor, one.actor) for one in runs.ancestry(connection, header)):
+    authors = (ancestor.actor for ancestor in runs.ancestry(connection, header))
+    if any(same_actor(connection, actor, author) for author in authors):
         raise InputError(
             f"{actor} is the author of run {header.id} or of its model, and cannot approve it. "
             "The approver needs a system account (SQLite) or a database role (PostgreSQL) of "
             "their own."
         )
-    own = {(row.code, row.unit) for row in run.results.findings if row.severity == "high"}
+    high = {(row.code, row.unit) for row in run.results.findings if row.severity == "high"}
     # What a validation found counts against its model, and a resampling sheds nothing.
     for relative in family:
         unanswered = [
             f"{number} {row.code}"
             for number, row in runs.load(connection, relative.id).open_findings.items()
-            if relative.id == header.id or (row.code, row.unit) not in own
+            if relative.id == header.id or (row.code, row.unit) not in high
         ]
         if unanswered:
             related = "" if relative.id == header.id else ", which is about the same model,"

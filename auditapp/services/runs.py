@@ -17,19 +17,21 @@ from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import RunHeader, RunRequest, StoredRun
 from auditapp.domain.spec import (
     INSURANCE_SETTINGS,
+    OF_AN_EXTRACT,
     SCENARIO_SETTINGS,
+    SECTIONS,
     Spec,
-    parse_spec,
     require_known,
 )
+from auditapp.ingest.files.toml_files import parse_toml
 from auditapp.pipeline.runner import Plan, RunInputs
 from auditapp.pipeline.steps.rows import finding_rows
 from auditapp.pipeline.workers import IN_TURN, Workers, task_seed
 from auditapp.services.files import read_file
-from auditapp.services.lookup import completed_run
-from auditapp.services.read_settings import read_options
+from auditapp.services.lookup import completed_run, refuse_a_look
+from auditapp.services.read_settings import read_options, with_dates_read
 from auditapp.services.recording import record_run
-from auditapp.services.scenarios import read_scenario_file, with_its_source, workshop_path
+from auditapp.services.side_files import NO_SIDE_FILES, SideFiles, SideTables
 from auditapp.services.sources import (
     LossSource,
     checked_name,
@@ -47,7 +49,7 @@ _SAME_FIGURE = 1e-6
 def load_spec(config: Path | None, settings: Mapping[str, Any]) -> Spec:
     """The defaults, overridden by the file, overridden by `settings`."""
     base = parse_spec(read_file(config), str(config)) if config else Spec()
-    return base.changed(settings)
+    return base.changed(with_dates_read(settings))
 
 
 def run_on_file(
@@ -60,13 +62,13 @@ def run_on_file(
     workers: Workers = IN_TURN,
     name: str | None = None,
     reason: str | None = None,
-    scenario_file: Path | None = None,
+    files: SideFiles = NO_SIDE_FILES,
 ) -> tuple[StoredRun, LossSource]:
     """Makes a run of a file or a stored dataset. `reading` is laid over the `config`'s."""
     workers.progress("Reading")
     source = from_file_or_dataset(database, losses, name, read_options(reading, config))
-    workshop = workshop_path(scenario_file, config)
-    return run_on_losses(database, kind, source, spec, name, workers, reason, workshop), source
+    files = files.or_those_of(config)
+    return run_on_losses(database, kind, source, spec, name, workers, reason, files), source
 
 
 def run_on_losses(
@@ -77,28 +79,35 @@ def run_on_losses(
     name: str | None = None,
     workers: Workers = IN_TURN,
     reason: str | None = None,
-    scenario_file: Path | None = None,
+    files: SideFiles = NO_SIDE_FILES,
 ) -> StoredRun:
     """Stores the losses if they are new, and then computes and stores the run."""
     # Everything that can refuse the input comes before the first write.
     name = source.dataset_name if name is None else checked_name(name)
     reason = None if reason is None else checked_text(reason, "--reason")
-    # A pack's specification names the file that its scenarios once came from. This run did not.
-    spec = spec.model_copy(update={"scenario_source": None})
-    scenarios, workshop = read_scenario_file(scenario_file, source.data.facts)
-    spec = spec.changed({"scenario": [*spec.scenario, *scenarios]})
+    tables = files.read(source.data.facts)
+    scenarios = [*spec.scenario, *tables.scenarios]
+    spec = spec.changed({"scenario": scenarios, "exposure": tables.exposure})
     if kind != "capital":  # one specification serves the capital run and each single analysis
-        unused = (*SCENARIO_SETTINGS, *INSURANCE_SETTINGS)
+        unused = (*SCENARIO_SETTINGS, *INSURANCE_SETTINGS, *OF_AN_EXTRACT)
         if spec.scenario or spec.insurance:
             database.notify(
                 "Scenarios and insurance apply only to the commands run and assess. This run "
                 "ignores them."
             )
-        spec, workshop = spec.model_copy(update={k: getattr(Spec(), k) for k in unused}), None
+        if spec.exposure:
+            database.notify("The exposure applies only to run and assess. This run ignores it.")
+        spec, tables = spec.reset(unused), SideTables()
+    elif spec.champion.startswith("maxent") and (spec.method, spec.moments) != ("sme", "auto"):
+        database.notify(
+            f"The champion {spec.champion} is a severity of single losses. The settings method and "
+            "moments do not apply to it. They apply only to a challenger, the reconstruction of "
+            "the period totals. To take the figures from that, use --champion reconstruction."
+        )
     plan = checked_plan(RunInputs(kind, kind, spec, source.data), workers)
     workers.progress("Importing")
     dataset, _ = source.store(database, reason if source.newly_read else None)
-    spec = with_its_source(plan.spec, workshop, database)
+    spec = tables.stored_with(plan.spec, database)
     request = RunRequest(name, kind, dataset, spec, reason=reason)
     return record_run(database, request, lambda: plan.results(workers))
 
@@ -112,8 +121,18 @@ def follow_up(
     against: str | None = None,
 ) -> StoredRun:
     """Fits the parent's data again by its specification, and says if that gives another model."""
+    settings = dict(settings)
+    if against is not None and settings.keys() - {"seed"}:
+        raise InputError(
+            "With --against, no data are held out. Leave out --split, --folds and --holdout."
+        )
+    if "folds" in settings and (split := settings.setdefault("split", "k-fold")) != "k-fold":
+        raise InputError(
+            f"--folds is for --split k-fold, not {split}. Leave out one of the two options."
+        )
     parent = completed_run(database, parent_id)
     header = parent.header
+    refuse_a_look(header)
     # The parent may have skipped its validation, and this run's specification must not say so.
     validation = "full" if kind == "validation" else None
     spec = header.spec.changed({**settings, "validation": validation})
@@ -190,3 +209,13 @@ def inputs_of(connection: Connection, run: RunHeader, *, checked: bool = True) -
     used = filter(None, (run.dataset, run.test_dataset))
     data = (datasets.load(connection, dataset, checked=checked) for dataset in used)
     return RunInputs(run.kind, runs.ancestry(connection, run)[-1].kind, run.spec, *data)
+
+
+def parse_spec(content: bytes, source: str) -> Spec:
+    """Less the sections that say how the file is read, and how the report looks."""
+    settings = parse_toml(content, source)
+    settings = {key: value for key, value in settings.items() if key not in SECTIONS}
+    try:
+        return Spec().changed(settings)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -21,16 +21,17 @@ from auditapp.domain.records import (
     Reading,
     ReconciliationLine,
 )
-from auditapp.domain.wording import counted, printable
-from auditapp.ingest.archives import File, bundle
-from auditapp.ingest.currencies import distinct_currencies
-from auditapp.ingest.limits import check_file_size, no_collections
-from auditapp.ingest.losses import read_losses
+from auditapp.domain.rules import CURRENT, RULES
+from auditapp.ingest.files.archives import File, bundle
+from auditapp.ingest.files.limits import check_file_size, no_collections
+from auditapp.ingest.records.losses import read_losses
+from auditapp.ingest.values.currencies import distinct_currencies
 from auditapp.pipeline.workers import Progress
 from auditapp.services.files import STANDARD_INPUT, read_source
 from auditapp.services.read_settings import read_options
 from auditapp.store import datasets, schema
 from auditapp.store.database import Database
+from auditapp.wording import counted, printable
 
 _LONGEST_NAME, _LONGEST_TEXT = 100, 10_000
 
@@ -68,7 +69,7 @@ def as_rowless_dataset(
     facts = DatasetFacts(
         printable(path.name),
         hashlib.sha256(content).hexdigest(),
-        ReadOptions(),
+        ReadOptions().under(CURRENT),
         "model",
         0,
         Decimal(0),
@@ -120,17 +121,17 @@ def from_files(paths: Sequence[Path], name: str | None, options: ReadOptions) ->
 def _files(paths: Sequence[Path], names: list[str]) -> list[File]:
     files = []
     for number, (path, name) in enumerate(zip(paths, names, strict=True), 1):
-        own = name if names.count(name) == 1 else f"{number}/{name}"
-        files.append(File(own, read_source(path)))
+        distinct = name if names.count(name) == 1 else f"{number}/{name}"
+        files.append(File(distinct, read_source(path)))
         check_file_size(sum(len(file.content) for file in files), "The sum of the files")
     return files
 
 
 def require_same_unit(fitted: DatasetFacts, tested: DatasetFacts) -> None:
     """Refuses to test a model on amounts of another scale or currency."""
-    named = [one for one in (fitted.currency, tested.currency) if one]
-    if fitted.scale != tested.scale or len(distinct_currencies(list(set(named)))) > 1:
-        units = (one.amount_unit or "whole units" for one in (fitted, tested))
+    named = list(filter(None, {fitted.currency, tested.currency}))
+    if fitted.scale != tested.scale or len(distinct_currencies(named)) > 1:
+        units = (facts.amount_unit or "whole units" for facts in (fitted, tested))
         raise InputError(
             "The model is in {}, and the losses to test it on are in {}. Convert them. If they are "
             "in the same unit, import them with --scale first.".format(*units)
@@ -141,10 +142,8 @@ def from_dataset(database: Database, reference: str, options: ReadOptions) -> Lo
     """A stored version; or, where `options` differ from its own, its file read again with them."""
     with database.read() as connection:
         dataset = datasets.find(connection, reference)
-        stored, content = (
-            datasets.load(connection, dataset),
-            datasets.source_content(connection, dataset),
-        )
+        stored = datasets.load(connection, dataset)
+        content = datasets.source_content(connection, dataset)
     facts = dataset.facts
     if facts.options.overlaid(options) == facts.options:
         return LossSource(dataset.name, content, stored, newly_read=False)
@@ -161,12 +160,14 @@ def _options_that_give(stored: LossData, content: bytes, reference: str) -> Read
     columns = {"amount_column": facts.amount_column, "date_column": facts.date_column}
     amount = {"amount_column": facts.amount_column}
     ways: tuple[dict[str, Any], ...] = ({}, columns, columns | {"form": facts.form}, amount)
-    rules = (facts.options, facts.options.without_limits(), facts.options.by_first_rules())
-    for pinned, own in product(ways, rules):
+    named = [facts.options.in_force] if facts.options.rules else RULES.values()
+    bases = (facts.options, facts.options.without_limits())
+    readings = [options.under(rules) for rules in named for options in bases]
+    for pinned, reading in product(ways, readings):
         with suppress(InputError):
-            options: ReadOptions = own.model_copy(update=pinned)
+            options: ReadOptions = reading.model_copy(update=pinned)
             again = read_losses(content, facts.source_name, options)
-            same = replace(again, facts=facts, rejected=stored.rejected, details={}) == stored
+            same = replace(again, facts=facts, rejected=stored.rejected) == stored
             if same and again.facts.scale == facts.scale:
                 return options
     raise InputError(

@@ -5,7 +5,7 @@ import os
 from sqlalchemy import Connection, func, select
 
 from auditapp.domain.errors import DatabaseError
-from auditapp.domain.wording import printable
+from auditapp.wording import printable
 
 
 def current_actor(connection: Connection) -> str:

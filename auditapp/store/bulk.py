@@ -60,10 +60,9 @@ def _insert_on_sqlite(cursor: Any, target: str, columns: list[Sequence[Any]]) ->
         cells[at::width] = column
     most = cursor.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // width * width
     for start in range(0, len(cells), most):
-        own = cells[start : start + most]
-        cursor.execute(
-            f"INSERT INTO {target} VALUES {','.join([marks] * (len(own) // width))}", own
-        )
+        batch = cells[start : start + most]
+        rows = ",".join([marks] * (len(batch) // width))
+        cursor.execute(f"INSERT INTO {target} VALUES {rows}", batch)
 
 
 def _copy_to_postgres(cursor: Any, target: str, columns: list[Sequence[Any]]) -> None:

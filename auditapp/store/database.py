@@ -4,13 +4,13 @@ import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Column, Connection, create_engine, event, func, select
+from sqlalchemy import Column, Connection, Insert, create_engine, event, func, select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.pool import NullPool
 
@@ -20,6 +20,7 @@ from auditapp.domain.errors import (
     DatabaseError,
     DatabaseUnavailableError,
 )
+from auditapp.store import journal
 from auditapp.store.locations import parse_location, public_location, without_secrets
 
 __all__ = ["Connection", "Database", "next_number"]
@@ -34,7 +35,8 @@ _POSTGRES_SETTINGS = (
     "SET LOCAL extra_float_digits = 3; SET LOCAL DateStyle = 'ISO, YMD'; "
     "SET LOCAL TimeZone = 'UTC'; SET LOCAL idle_in_transaction_session_timeout = 0"
 )
-_LOCK_NOT_AVAILABLE = "55P03"
+_LOCK_NOT_AVAILABLE, _NO_RIGHT, _NAME_TAKEN = "55P03", "42501", "42P07"
+_CANNOT_WRITE = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM)
 # A lost connection, a server that is stopping or starting, and one with too many clients.
 _SERVER_AWAY = ("08", "57P", "53300")
 
@@ -59,6 +61,7 @@ class Database:
             ) from None
         configure = _configure_sqlite if self._sqlite else _configure_postgres
         event.listen(self._engine, "connect", configure, insert=not self._sqlite)
+        event.listen(self._engine, "after_execute", _note_event)
 
     @property
     def label(self) -> str:
@@ -99,13 +102,22 @@ class Database:
         `patience` is how many seconds to wait for the database, if not the usual.
         """
         begin = partial(self._begin_writing, migrating=migrating)
-        with self._transaction(begin, PATIENCE_SECONDS if patience is None else patience) as opened:
-            yield opened
+        patience, committing = PATIENCE_SECONDS if patience is None else patience, False
+        try:
+            with journal.opened() as written, self._transaction(begin, patience) as connection:
+                yield connection
+                committing = bool(written) and not self._sqlite
+        except DatabaseUnavailableError:
+            if committing:
+                journal.note("The server may have kept the last change. See: auditapp audit log")
+            raise
+        journal.note(*written)
 
     @property
     def is_read_only(self) -> bool:
         if self._sqlite:
-            return not all(os.access(p, os.W_OK) for p in (self.label, Path(self.label).parent))
+            with self._transaction(_try_writing, PATIENCE_SECONDS) as connection:
+                return bool(connection.info["is_read_only"])
         allowed = func.has_table_privilege("audit_events", "INSERT")
         with self._transaction(lambda _: None, PATIENCE_SECONDS) as connection:
             writing = func.current_setting("transaction_read_only") == "off"
@@ -115,14 +127,24 @@ class Database:
         """Copies a SQLite file to a new one beside it. Call it under the write lock."""
         if not self._sqlite:
             return None
-        names = (Path(f"{self.label}.{tag}{f'-{n}' * (n > 1)}.backup") for n in count(1))
+        numbers = (f"-{number}" if number > 1 else "" for number in count(1))
+        names = (Path(f"{self.label}.{tag}{number}.backup") for number in numbers)
         copy = next(name for name in names if not name.exists())
+        # It gets its name only when it is whole. The next upgrade clears what a killed one left.
+        draft = Path(self.label).with_name(f".{Path(self.label).name}.part")
         try:
-            copy.touch(Path(self.label).stat().st_mode & 0o777, exist_ok=False)
-            with closing(sqlite3.connect(self.label)) as old, closing(sqlite3.connect(copy)) as new:
+            draft.unlink(missing_ok=True)
+            draft.touch(Path(self.label).stat().st_mode & 0o777, exist_ok=False)
+            with (
+                closing(sqlite3.connect(self.label)) as old,
+                closing(sqlite3.connect(draft)) as new,
+            ):
+                new.execute("PRAGMA journal_mode = MEMORY")
                 old.backup(new)
+            draft.replace(copy)
         except (OSError, sqlite3.Error) as error:
-            copy.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
             raise DatabaseError(
                 f"Cannot write the backup {copy} ({error}), so nothing was upgraded. Check the "
                 "free space and your rights to the folder."
@@ -209,6 +231,31 @@ class Database:
         )
 
 
+def _note_event(
+    _connection: Connection, statement: object, _rows: object, row: Any, *_: object
+) -> None:
+    """Every write appends an audit event, so the events tell all that a command has stored."""
+    if isinstance(statement, Insert) and statement.table.name == "audit_events" and row:
+        if row["action"] == "run.completed":
+            journal.note(f"Run {row['run_id']} is stored.")
+        else:
+            journal.note(f"Recorded {row['action']}: {row['summary']}")
+
+
+def _try_writing(connection: Connection) -> None:
+    """Only an attempt can tell: `os.access` knows nothing of Windows' access lists."""
+    run = connection.exec_driver_sql
+    connection.info["is_read_only"] = False
+    try:
+        run("BEGIN IMMEDIATE")
+        run("PRAGMA user_version = 0")  # it needs a journal, and so the right to the folder
+        run("ROLLBACK")
+    except DBAPIError as error:
+        if getattr(error.orig, "sqlite_errorcode", 0) & 0xFF not in _CANNOT_WRITE:
+            raise
+        connection.info["is_read_only"] = True
+
+
 def _remedy(code: int, state: str) -> str:
     """By SQLite's result code, or by PostgreSQL's SQLSTATE."""
     if code == sqlite3.SQLITE_CONSTRAINT or state.startswith("23"):
@@ -223,9 +270,17 @@ def _remedy(code: int, state: str) -> str:
         )
     if state in ("22P05", "22021"):
         return (
-            "Its encoding cannot hold a character of your text, so nothing was written. Use a "
-            "database that was created with ENCODING 'UTF8'."
+            "Its encoding cannot hold a character of your text. Use a database that was created "
+            "with ENCODING 'UTF8'."
         )
+    if state == _NO_RIGHT:
+        return (
+            "Your role lacks a right. If it could do this before an upgrade, ask the owner of the "
+            "database to run: auditapp db upgrade. Otherwise ask the owner to GRANT you the right: "
+            "SELECT to read, and INSERT to record."
+        )
+    if state == _NAME_TAKEN:
+        return "auditapp needs that name. Rename your own table or view, and try again."
     return "Check --db, your rights to it and the free space."
 
 

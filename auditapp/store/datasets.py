@@ -2,27 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any, TypeVar
+from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Table, select
 
 from auditapp.domain.errors import InputError
 from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.records import (
+    AS_BOOKED,
     DatasetFacts,
     DatasetVersion,
-    GivenMoment,
+    ListedLoss,
     LossData,
     LossRecord,
     PeriodCount,
-    Reading,
-    ReconciliationLine,
     RejectedRow,
-    SourcePart,
-    Unit,
 )
-from auditapp.domain.wording import counted
 from auditapp.store import integrity, ledger, tables
 from auditapp.store.actors import current_actor
 from auditapp.store.bulk import ROWS_AT_ONCE, exact_texts, insert_columns, stored_cells
@@ -30,21 +27,42 @@ from auditapp.store.column_types import from_row
 from auditapp.store.database import next_number
 from auditapp.store.digests import Columns, of_rows
 from auditapp.store.tables import datasets, loss_records, source_files
-
-Part = TypeVar("Part")
+from auditapp.wording import counted
 
 # The fields of DatasetFacts that have tables of their own.
-_PARTS: dict[str, tuple[Table, type[Any]]] = {
-    "readings": (tables.dataset_readings, Reading),
-    "reconciliation": (tables.reconciliations, ReconciliationLine),
-    "units": (tables.dataset_units, Unit),
-    "parts": (tables.dataset_parts, SourcePart),
+_PARTS = {
+    "readings": tables.dataset_readings,
+    "reconciliation": tables.reconciliations,
+    "units": tables.dataset_units,
+    "parts": tables.dataset_parts,
 }
 
 
-def same_version(connection: Connection, name: str, facts: DatasetFacts) -> DatasetVersion | None:
+def _same_version(connection: Connection, name: str, data: LossData) -> DatasetVersion | None:
+    """Later rules make no new version of a file, unless they read it differently."""
+    facts = data.facts
     known = versions(connection, datasets.c.name == name, datasets.c.sha256 == facts.sha256)
-    return next((dataset for dataset in reversed(known) if dataset.facts == facts), None)
+    for dataset in reversed(known):
+        if dataset.facts.options.rules == facts.options.rules:
+            if dataset.facts == facts:
+                return dataset
+        elif _reads_alike(connection, dataset, data):
+            return dataset
+    return None
+
+
+def _reads_alike(connection: Connection, dataset: DatasetVersion, data: LossData) -> bool:
+    """Apart from the words in which another release described its reading."""
+    facts, theirs = data.facts, dataset.facts
+    if replace(theirs, readings=facts.readings) != facts:
+        return False
+    if theirs.readings != facts.readings and (
+        theirs.form == "model" or theirs.options.under(facts.options.in_force) != facts.options
+    ):
+        return False
+    stored = load(connection, dataset, checked=False)
+    same_details = all(list(stored.detail(name)) == list(data.detail(name)) for name in AS_BOOKED)
+    return stored.records == data.records and same_details
 
 
 def add(
@@ -52,10 +70,8 @@ def add(
 ) -> tuple[DatasetVersion, bool]:
     """The version that holds `data`, and whether it is new."""
     facts = data.facts
-    known, version = (
-        same_version(connection, name, facts),
-        next_number(connection, datasets.c.version, name=name),
-    )
+    known = _same_version(connection, name, data)
+    version = next_number(connection, datasets.c.version, name=name)
     # Going back to an earlier file, for a reason, is a correction like any other.
     if known and (not reason or known.version == version - 1):
         return known, False
@@ -65,20 +81,10 @@ def add(
         file = {"sha256": facts.sha256, "content": content}
         connection.execute(source_files.insert(), file)
         hashed[source_files.name] = of_rows([file])
-    dataset = DatasetVersion(
-        next_number(connection, datasets.c.id),
-        name,
-        version,
-        datetime.now(UTC),
-        current_actor(connection),
-        reason,
-        facts,
-    )
-    cells = (
-        vars(dataset)
-        | vars(facts)
-        | {"options": facts.options.model_dump_json(exclude_defaults=True)}
-    )
+    number, actor = next_number(connection, datasets.c.id), current_actor(connection)
+    dataset = DatasetVersion(number, name, version, datetime.now(UTC), actor, reason, facts)
+    options = facts.options.model_dump_json(exclude_defaults=True)
+    cells = vars(dataset) | vars(facts) | {"options": options}
     connection.execute(datasets.insert(), {name: cells[name] for name in datasets.c.keys()})  # noqa: SIM118
     hashed[loss_records.name] = insert_columns(
         connection, loss_records, _record_blocks(dataset.id, data)
@@ -87,7 +93,7 @@ def add(
         tables.frequency_counts: data.counts,
         tables.given_moments: data.moments,
         tables.rejected_rows: data.rejected,
-        **{table: getattr(facts, field) for field, (table, _) in _PARTS.items()},
+        **{table: getattr(facts, field) for field, table in _PARTS.items()},
     }
     for table, rows in parts.items():
         keyed = [{"dataset_id": dataset.id, "position": i} | vars(r) for i, r in enumerate(rows, 1)]
@@ -127,17 +133,15 @@ def _record_blocks(dataset_id: int, data: LossData) -> Iterator[dict[str, Sequen
 def versions(connection: Connection, *conditions: ColumnElement[bool]) -> list[DatasetVersion]:
     rows = connection.execute(select(datasets).where(*conditions).order_by(datasets.c.id))
     found = rows.mappings().all()
-    parts: dict[str, defaultdict[int, list[object]]] = {
-        field: defaultdict(list) for field in _PARTS
-    }
-    for field, (table, kind) in _PARTS.items() if found else ():
+    parts: defaultdict[tuple[int, str], list[object]] = defaultdict(list)
+    for field, table in _PARTS.items() if found else ():
         query = select(table).join(datasets).where(*conditions).order_by(*table.primary_key)
         for row in connection.execute(query).mappings():
-            parts[field][row["dataset_id"]].append(from_row(kind, row))
+            parts[row["dataset_id"], field].append(from_row(table.info["row"], row))
 
     def facts(row: Any) -> DatasetFacts:
-        own = {field: tuple(owned[row["id"]]) for field, owned in parts.items()}
-        return from_row(DatasetFacts, row, options=ReadOptions.stored(row["options"]), **own)
+        listed = {field: tuple(parts[row["id"], field]) for field in _PARTS}
+        return from_row(DatasetFacts, row, options=ReadOptions.stored(row["options"]), **listed)
 
     return [from_row(DatasetVersion, row, facts=facts(row)) for row in found]
 
@@ -160,25 +164,23 @@ def find(connection: Connection, reference: str) -> DatasetVersion:
     )
 
 
-def _rows_of(
-    connection: Connection, dataset: DatasetVersion, table: Table, kind: type[Part]
-) -> tuple[Part, ...]:
+def _rows_of(connection: Connection, dataset: DatasetVersion, table: Table) -> tuple[Any, ...]:
     query = select(table).filter_by(dataset_id=dataset.id).order_by(*table.primary_key)
-    return tuple(from_row(kind, row) for row in connection.execute(query).mappings())
+    return tuple(from_row(table.info["row"], row) for row in connection.execute(query).mappings())
 
 
 def period_counts(connection: Connection, dataset: DatasetVersion) -> tuple[PeriodCount, ...]:
-    return _rows_of(connection, dataset, tables.frequency_counts, PeriodCount)
+    return _rows_of(connection, dataset, tables.frequency_counts)
 
 
 def rejected_rows(connection: Connection, dataset: DatasetVersion) -> tuple[RejectedRow, ...]:
-    return _rows_of(connection, dataset, tables.rejected_rows, RejectedRow)
+    return _rows_of(connection, dataset, tables.rejected_rows)
 
 
 def load(
     connection: Connection,
     dataset: DatasetVersion,
-    details: Sequence[str] = (),
+    details: Sequence[str] = AS_BOOKED,
     *,
     checked: bool = True,
 ) -> LossData:
@@ -193,13 +195,20 @@ def load(
         query = select(*loss_records.c[tuple(names)]).filter_by(dataset_id=dataset.id)
         return connection.execute(query.order_by(loss_records.c.source_line))
 
+    def column(name: str) -> Sequence[Any]:
+        filled = select(loss_records.c.source_line).filter_by(dataset_id=dataset.id).limit(1)
+        if connection.scalar(filled.where(loss_records.c[name].is_not(None))) is None:
+            return [None] * len(records)
+        return list(rows([name]).scalars())
+
+    records = tuple(map(LossRecord._make, rows(LossRecord._fields)))
     return LossData(
         dataset.facts,
-        tuple(map(LossRecord._make, rows(LossRecord._fields))),
+        records,
         period_counts(connection, dataset),
-        _rows_of(connection, dataset, tables.given_moments, GivenMoment),
+        _rows_of(connection, dataset, tables.given_moments),
         rejected_rows(connection, dataset),
-        {name: rows([name]).scalars().all() for name in details},
+        {name: column(name) for name in details},
     )
 
 
@@ -210,6 +219,14 @@ def all_records(connection: Connection, dataset: DatasetVersion) -> tuple[list[s
     ]
     query = select(*columns).filter_by(dataset_id=dataset.id).order_by(loss_records.c.source_line)
     return [column.name for column in columns], connection.execute(query).mappings()
+
+
+def largest(connection: Connection, dataset: DatasetVersion, most: int) -> list[ListedLoss]:
+    """Of the losses that the dataset uses."""
+    row = loss_records.c
+    query = select(*row[ListedLoss._fields]).filter_by(dataset_id=dataset.id, status="used")
+    ordered = query.order_by(row.amount_float.desc(), row.source_line).limit(most)
+    return [ListedLoss(*cells) for cells in connection.execute(ordered)]
 
 
 def sealed_columns(connection: Connection, dataset: DatasetVersion) -> dict[str, Columns]:
@@ -227,7 +244,7 @@ def sealed_columns(connection: Connection, dataset: DatasetVersion) -> dict[str,
 def is_source(connection: Connection, sha256: str) -> bool:
     """Whether a dataset was read from a file with this hash."""
     columns = (source_files.c.sha256, tables.dataset_parts.c.file_sha256)
-    return any(connection.scalar(select(one).where(one == sha256).limit(1)) for one in columns)
+    return any(connection.scalar(select(key).where(key == sha256).limit(1)) for key in columns)
 
 
 def source_content(connection: Connection, dataset: DatasetVersion) -> bytes:

@@ -35,8 +35,8 @@ def _spelt_out(text: str, codec: str) -> str:
 
     def spelling(place: int, char: str) -> str:
         if char in _RAISED_DIGITS:
-            first = text[place - 1] not in f"⁻{_RAISED_DIGITS}"
-            return "^" * first + str(_RAISED_DIGITS.index(char))
+            digit = _RAISED_DIGITS.index(char)
+            return str(digit) if text[place - 1] in f"⁻{_RAISED_DIGITS}" else f"^{digit}"
         if char.encode(codec, "ignore"):
             return char
         if (name := unicodedata.name(char, "")).startswith("GREEK"):

@@ -55,14 +55,14 @@ def unguarded(connection: Connection) -> list[str]:
     tables = _present(connection)
     if connection.dialect.name == "sqlite":
         found = _sqlite_triggers(connection).items()
-        return [t.name for t in tables if not all(one in found for one in _on_sqlite(t))]
+        return [t.name for t in tables if not all(trigger in found for trigger in _on_sqlite(t))]
     sound = set(connection.scalars(_SOUND_ON_POSTGRES))
     return [table.name for table in tables if table.name not in sound]
 
 
 def foreign_triggers(connection: Connection) -> list[tuple[str, str]]:
     """With its table, each other trigger: it could swallow or alter a row as it is written."""
-    own = {name for table in metadata.tables.values() for name, _ in _on_sqlite(table)} | {_PREFIX}
+    ours = {name for table in metadata.tables.values() for name, _ in _on_sqlite(table)} | {_PREFIX}
     query = (
         "SELECT name, lower(tbl_name) FROM sqlite_master WHERE type = 'trigger'"
         if connection.dialect.name == "sqlite"
@@ -70,7 +70,7 @@ def foreign_triggers(connection: Connection) -> list[tuple[str, str]]:
         "WHERE NOT tgisinternal AND pg_table_is_visible(c.oid)"
     )
     rows = connection.exec_driver_sql(query)
-    return [(name, table) for name, table in rows if table in metadata.tables and name not in own]
+    return [(name, table) for name, table in rows if table in metadata.tables and name not in ours]
 
 
 def _present(connection: Connection) -> list[Table]:
@@ -85,8 +85,8 @@ def _sqlite_triggers(connection: Connection) -> dict[str, str]:
 
 def _on_sqlite(table: Table) -> Iterator[tuple[str, str]]:
     """REPLACE deletes without firing a delete trigger, so a clashing insert is refused too."""
-    unique = (one for one in table.constraints if isinstance(one, UniqueConstraint))
-    keys = sorted(one.columns.keys() for one in (table.primary_key, *unique))
+    unique = (rule for rule in table.constraints if isinstance(rule, UniqueConstraint))
+    keys = sorted(rule.columns.keys() for rule in (table.primary_key, *unique))
     keys += [["rowid"]] if table.dialect_options["sqlite"]["with_rowid"] else []
     clashes = " OR ".join(
         f"EXISTS (SELECT 1 FROM {table.name} WHERE {' AND '.join(f'{c} = NEW.{c}' for c in key)})"

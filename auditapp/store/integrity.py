@@ -35,7 +35,7 @@ _OF_A_HEADER = (
 
 
 def check_run(connection: Connection, run: RunHeader, review_status: ReviewStatus) -> None:
-    """Checks a run's row, its review and the facts of its datasets.
+    """Checks a run's row, its review, the facts of its datasets, and its model and scenario files.
 
     The row holds the digest of the results, which the caller compares with those it has read.
     """
@@ -46,20 +46,51 @@ def check_run(connection: Connection, run: RunHeader, review_status: ReviewStatu
         reviewed |= _reviewed(connection, _in_series(run.name), first=approval, last=until)
     wanted: dict[Table, Collection[int]] = {runs: reviewed, reviews: reviewed}
     wanted |= dict.fromkeys((tables.run_libraries, tables.finding_responses), (run.id,))
-    wanted |= dict.fromkeys(_OF_A_HEADER, tuple(dataset.id for dataset in _datasets_of([run])))
-    _refuse(f"run {run.id}", verify_part(connection, wanted))
+    wanted |= dict.fromkeys(_OF_A_HEADER, tuple(dataset.id for dataset in datasets_of([run])))
+    _refuse(f"run {run.id}", verify_part(connection, wanted) or _of_stored_files(connection, run))
+
+
+def _of_stored_files(connection: Connection, run: RunHeader) -> list[Problem]:
+    """The run's own row holds the hash of each."""
+    problems = []
+    for file in run.spec.stored_files:
+        name, _, version = file.dataset.rpartition("@")
+        named = select(datasets.c.id).filter_by(name=name, version=int(version), sha256=file.sha256)
+        if (key := connection.scalar(named)) is None:
+            problems.append(Problem(datasets.name, file.dataset, "It is not the run's file."))
+        else:
+            problems += verify_part(connection, dict.fromkeys(_OF_A_HEADER, (key,)))
+            problems += _of_a_source(connection, file.sha256, f"the file of {file.dataset}")
+    return problems
+
+
+def _of_a_source(connection: Connection, sha256: str, subject: str) -> list[Problem]:
+    content = connection.scalar(select(source_files.c.content).filter_by(sha256=sha256))
+    if isinstance(content, bytes) and hashlib.sha256(content).hexdigest() == sha256:
+        return []
+    return [Problem(source_files.name, subject, "It does not match its hash.")]
+
+
+def runs_with_rows_in(connection: Connection, table: Table) -> list[int]:
+    """In order. The chain is asked too, so a run whose rows were removed is still found."""
+    event = audit_events.c
+    listed = ("\n" + event.contents).contains(f"\n{table.name} ", autoescape=True)
+    by_chain = select(event.run_id).where(event.action == "run.completed", listed)
+    found = sorted(connection.scalars(by_chain.union(select(table.c.run_id))))
+    _refuse(f"the {table.name}", verify_part(connection, {runs: found}) if found else [])
+    return found
 
 
 def check_name(connection: Connection, name: str) -> None:
     """Checks the rows that say which runs have this name."""
-    ids = {*connection.scalars(select(runs.c.id).filter_by(name=name))}
-    ids |= set(connection.scalars(_series_in_chain(name)))
+    ids = _runs_named(connection, name)
     _refuse(f"the runs named {name}", verify_part(connection, {runs: ids}) if ids else [])
 
 
 def runs_with_altered_figures(connection: Connection, ids: Sequence[int]) -> list[int]:
     """Those whose row, models or figures do not match the chain."""
-    parts = (runs, tables.model_fits, tables.risk_measures, tables.RESULTS["net_capital"])
+    figures = ("model_fits", "risk_measures", "net_capital", "stresses")
+    parts = (runs, *(tables.RESULTS[name] for name in figures))
 
     def altered(some: Sequence[int]) -> bool:
         return bool(verify_part(connection, dict.fromkeys(parts, some)))
@@ -78,10 +109,7 @@ def check_dataset(connection: Connection, dataset: DatasetVersion, *, records: b
     parts = [table for table in DATASET_TABLES if records or table is not tables.loss_records]
     problems = verify_part(connection, dict.fromkeys((datasets, *parts), (dataset.id,)))
     if records:
-        sha256 = dataset.facts.sha256
-        content = connection.scalar(select(source_files.c.content).filter_by(sha256=sha256))
-        if not isinstance(content, bytes) or hashlib.sha256(content).hexdigest() != sha256:
-            problems.append(Problem(source_files.name, "its file", "It does not match its hash."))
+        problems += _of_a_source(connection, dataset.facts.sha256, "its file")
     _refuse(f"dataset {dataset.reference}", problems)
 
 
@@ -90,15 +118,12 @@ def check_evidence(connection: Connection, family: Sequence[RunHeader]) -> None:
 
     `family` is that run, followed by the other runs that are about its model.
     """
-    run, event, used = family[0], audit_events.c, _datasets_of(family)
-    ids = {one.id for one in family}
-    rows = {*ids, *connection.scalars(select(runs.c.id).filter_by(name=run.name))}
-    rows |= set(connection.scalars(_series_in_chain(run.name)))
-    wanted: dict[Table, Collection[int]] = {
-        runs: rows,
-        reviews: rows,
-        tables.finding_responses: ids,
-    }
+    run, event, used = family[0], audit_events.c, datasets_of(family)
+    ids = {relative.id for relative in family}
+    series = ids | _runs_named(connection, run.name)
+    wanted = {runs: series, reviews: series, tables.finding_responses: ids}
+    if relatives := ids - {run.id}:  # the run's own results are checked when they are read
+        wanted |= dict.fromkeys((*tables.RESULTS.values(), tables.run_libraries), relatives)
     imported = select(func.min(event.sequence)).where(event.dataset_id.in_(d.id for d in used))
     problems = verify_part(connection, wanted)
     _refuse(f"run {run.id}", problems or verify_links(connection, connection.scalar(imported) or 1))
@@ -124,6 +149,11 @@ def _series_in_chain(name: str) -> Select[Any]:
     return select(event.run_id).where(event.action == "run.completed", named)
 
 
+def _runs_named(connection: Connection, name: str) -> set[int]:
+    by_rows = select(runs.c.id).filter_by(name=name)
+    return {*connection.scalars(by_rows), *connection.scalars(_series_in_chain(name))}
+
+
 def _in_series(name: str) -> ColumnElement[bool]:
     return (runs.c.name == name) | runs.c.id.in_(_series_in_chain(name))
 
@@ -144,7 +174,7 @@ def _reviewed(
     return set(connection.scalars(select(runs.c.id).where(ever, *conditions)))
 
 
-def _datasets_of(family: Sequence[RunHeader]) -> list[DatasetVersion]:
+def datasets_of(family: Sequence[RunHeader]) -> list[DatasetVersion]:
     used = (dataset for run in family for dataset in (run.dataset, run.test_dataset) if dataset)
     return list({dataset.id: dataset for dataset in used}.values())
 

@@ -1,6 +1,6 @@
 """The audit chain: an event for every write, each holding the hash of the one before."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -20,6 +20,7 @@ GENESIS = "0" * 64
 ACTIONS = (
     "schema.upgraded",
     "schema.triggers-restored",
+    "schema.rights-restored",
     "dataset.imported",
     *(f"run.{what}" for what in ("started", "completed", "failed", "interrupted")),
     *(f"review.{what}" for what in ("submitted", "responded", "approved", "rejected")),
@@ -67,9 +68,10 @@ def append_with_row(
     table: Table,
     row: Mapping[str, object],
 ) -> None:
-    """Writes one row about a run, keyed by the event that vouches for it."""
+    """Writes one row about a run, with its actor, keyed by the event that vouches for it."""
     number = next_number(connection, audit_events.c.sequence)
-    connection.execute(table.insert(), {"event": number, **row})
+    signed = {"event": number, "run_id": run.id, "actor": current_actor(connection)}
+    connection.execute(table.insert(), {**signed, **row})
     covers = [(table, table.c.event == number)]
     if not _stored(connection, *covers[0]).rows:
         raise DatabaseError(
@@ -90,10 +92,9 @@ def head(connection: Connection) -> AuditEvent | None:
 
 
 def event_numbered(connection: Connection, sequence: int) -> AuditEvent | None:
-    known = 0 < sequence <= LARGEST_KEY
-    return next(
-        iter(events(connection, audit_events.c.sequence == sequence) if known else ()), None
-    )
+    if not 0 < sequence <= LARGEST_KEY:
+        return None
+    return next(iter(events(connection, audit_events.c.sequence == sequence)), None)
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,14 @@ class Search:
     run_id: int | None = None
     superseded_in: int | None = None
     """An event of another run that also bears on that one."""
+    imports: Collection[int] = ()
+    """The datasets whose import bears on that run."""
+    users: Collection[int] = ()
+    """The runs that have the dataset as a model file or as a file of scenarios."""
+
+
+def actions_named(name: str) -> list[str]:
+    return [action for action in ACTIONS if name in (action, action.partition(".")[0])]
 
 
 def search(connection: Connection, wanted: Search) -> list[AuditEvent]:
@@ -120,8 +129,7 @@ def search(connection: Connection, wanted: Search) -> list[AuditEvent]:
         spellings = [name for name in known if same_actor(connection, name, wanted.actor)]
         conditions.append(event.actor.in_(spellings))
     if wanted.action is not None:
-        meant = [one for one in ACTIONS if wanted.action in (one, one.partition(".")[0])]
-        conditions.append(event.action.in_(meant))
+        conditions.append(event.action.in_(actions_named(wanted.action)))
     if wanted.since:
         conditions.append(event.occurred_at >= wanted.since)
     if wanted.until:
@@ -132,13 +140,14 @@ def search(connection: Connection, wanted: Search) -> list[AuditEvent]:
         conditions.append(event.dataset_id.in_(named))
         if wanted.action != "dataset.imported":
             tested_on = select(runs.c.id).where(runs.c.test_dataset_id.in_(named))
-            conditions[-1] |= event.run_id.in_(tested_on)
+            conditions[-1] |= event.run_id.in_(tested_on) | event.run_id.in_(wanted.users)
     if wanted.run_id is not None:
         start = select(runs.c.start_event).filter_by(id=wanted.run_id).scalar_subquery()
         conditions.append(
             or_(
                 event.run_id == wanted.run_id,
                 event.sequence.in_([start, wanted.superseded_in or 0]),
+                (event.action == "dataset.imported") & event.dataset_id.in_(wanted.imports),
             )
         )
     return events(connection, *conditions)

@@ -1,6 +1,7 @@
 """The register of issued reports."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -9,7 +10,6 @@ from sqlalchemy import Connection, select
 from auditapp.domain.records import AuditEvent
 from auditapp.domain.run_records import StoredRun
 from auditapp.store import ledger
-from auditapp.store.actors import current_actor
 from auditapp.store.column_types import from_row
 from auditapp.store.tables import reports
 
@@ -27,14 +27,17 @@ class Issue:
     issued_at: datetime
 
 
-def head_to_print(connection: Connection, run: StoredRun) -> AuditEvent:
-    """The chain's head when the run was first reported in its present state.
+def head_to_print(
+    connection: Connection, run: StoredRun, relatives: Sequence[StoredRun]
+) -> AuditEvent:
+    """The chain's head when the run was first reported with it and `relatives` as they are.
 
     A later copy prints the same one, so that it has the same bytes.
     """
+    changed = max(shown.last_change for shown in (run, *relatives))
     earlier = select(reports.c.head_event).filter_by(run_id=run.header.id)
     first = connection.scalar(
-        earlier.where(reports.c.head_event >= run.last_change).order_by(reports.c.event).limit(1)
+        earlier.where(reports.c.head_event >= changed).order_by(reports.c.event).limit(1)
     )
     head = ledger.event_numbered(connection, first or 0) or ledger.head(connection)
     assert head
@@ -51,13 +54,11 @@ def add(
 ) -> None:
     header, sha256 = run.header, hashlib.sha256(content).hexdigest()
     row = {
-        "run_id": header.id,
         "file_name": file_name,
         "format": form,
         "sha256": sha256,
         "state": run.review_status.state,
         "head_event": head.sequence,
-        "actor": current_actor(connection),
         "issued_at": datetime.now(UTC),
     }
     summary = f"{file_name} for run {header.id}"

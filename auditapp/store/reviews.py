@@ -15,8 +15,9 @@ from auditapp.domain.run_records import (
     RunHeader,
 )
 from auditapp.store import ledger
-from auditapp.store.actors import current_actor, same_actor
+from auditapp.store.actors import same_actor
 from auditapp.store.column_types import from_row
+from auditapp.store.integrity import datasets_of
 from auditapp.store.tables import finding_responses, reviews, runs
 
 DONE = {"submit": "submitted", "approve": "approved", "reject": "rejected"}
@@ -24,18 +25,13 @@ DONE = {"submit": "submitted", "approve": "approved", "reject": "rejected"}
 
 def status_query(as_of: datetime | None = None) -> Select[Any]:
     """An approval is superseded by the next one of a run with the same name and kind."""
-    last, own, later, other = (
-        reviews.alias("last"),
-        reviews.alias(),
-        reviews.alias(),
-        runs.alias(),
-    )
-    successor = reviews.alias("successor")
+    last, successor = reviews.alias("last"), reviews.alias("successor")
+    earlier, later, other = reviews.alias(), reviews.alias(), runs.alias()
 
     def known(table: Any) -> ColumnElement[bool]:
         return true() if as_of is None else table.c.recorded_at <= as_of
 
-    latest = select(func.max(own.c.event)).where(own.c.run_id == runs.c.id, known(own))
+    latest = select(func.max(earlier.c.event)).where(earlier.c.run_id == runs.c.id, known(earlier))
     # Written so, the search walks the later reviews and stops at the first, not the whole series.
     same_series = exists().where(
         other.c.id == later.c.run_id, other.c.name == runs.c.name, other.c.kind == runs.c.kind
@@ -84,9 +80,7 @@ def approved_run(connection: Connection, like: RunHeader) -> int | None:
     """The run of that name and kind whose approval stands."""
     reviewed = runs.c.id.in_(select(reviews.c.run_id))
     found = statuses(connection, runs.c.name == like.name, runs.c.kind == like.kind, reviewed)
-    return next(
-        (run for run, review_status in found.items() if review_status.state == "approved"), None
-    )
+    return next((run for run, status in found.items() if status.state == "approved"), None)
 
 
 def of_run(connection: Connection, run_id: int) -> tuple[tuple[Review, ...], tuple[Response, ...]]:
@@ -107,10 +101,9 @@ def other_roles(
     # The run itself counts in any case, since the approver's clock may be behind its author's.
     made = [family[0], *(run for run in family if run.finished_at <= until)]
     answer = finding_responses.c
-    used = (dataset for run in made for dataset in (run.dataset, run.test_dataset) if dataset)
     answers = answer.run_id.in_([run.id for run in family]) & (answer.recorded_at <= until)
     holders: dict[OtherRole, Iterable[str]] = {
-        "importer": [dataset.actor for dataset in used],
+        "importer": [dataset.actor for dataset in datasets_of(made)],
         "responder": connection.scalars(select(answer.actor).where(answers)).all(),
     }
     return tuple(
@@ -124,40 +117,15 @@ def add_review(
     connection: Connection, run: RunHeader, action: ReviewAction, comment: str, note: str = ""
 ) -> None:
     """`note` is auditapp's own remark, for the audit log."""
-    remark = f" ({note})" * bool(note)
+    remark = f" ({note})" if note else ""
     summary = f"run {run.id} {DONE[action]}{remark}: {comment}"
-    _add(
-        connection, run, reviews, f"review.{DONE[action]}", summary, action=action, comment=comment
-    )
+    row = {"action": action, "comment": comment, "recorded_at": datetime.now(UTC)}
+    ledger.append_with_row(connection, f"review.{DONE[action]}", summary, run, reviews, row)
 
 
 def add_response(
     connection: Connection, run: RunHeader, finding: int, code: str, comment: str
 ) -> None:
     summary = f"finding {finding} ({code}) of run {run.id}: {comment}"
-    _add(
-        connection,
-        run,
-        finding_responses,
-        "review.responded",
-        summary,
-        finding=finding,
-        comment=comment,
-    )
-
-
-def _add(
-    connection: Connection,
-    run: RunHeader,
-    table: Table,
-    event: str,
-    summary: str,
-    /,
-    **cells: object,
-) -> None:
-    signed = {
-        "run_id": run.id,
-        "actor": current_actor(connection),
-        "recorded_at": datetime.now(UTC),
-    }
-    ledger.append_with_row(connection, event, summary, run, table, signed | cells)
+    row = {"finding": finding, "comment": comment, "recorded_at": datetime.now(UTC)}
+    ledger.append_with_row(connection, "review.responded", summary, run, finding_responses, row)

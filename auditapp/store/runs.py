@@ -16,12 +16,12 @@ from sqlalchemy import (
     and_,
     or_,
     select,
+    union,
 )
 
-from auditapp import __version__
 from auditapp.domain.errors import AlteredRecordError, InputError
 from auditapp.domain.findings import WHOLE_FILE
-from auditapp.domain.records import AuditEvent
+from auditapp.domain.records import AuditEvent, DatasetVersion
 from auditapp.domain.result_rows import RiskMeasure, RunStatus, row_of
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import OtherRole, ReviewStatus, RunHeader, RunRequest, StoredRun
@@ -44,6 +44,8 @@ from auditapp.store.tables import (
     run_libraries,
     runs,
 )
+from auditapp.store.views import RISK_OF_FIT
+from auditapp.version import __version__
 
 
 def result_digest(results: RunResults) -> str:
@@ -107,6 +109,8 @@ def finish(
         for table, rows in content.items()
     }
     summary = f"{request.kind} run {request.name}, version {version}"
+    if files := [f"{file.source_name} ({file.dataset})" for file in request.spec.stored_files]:
+        summary += f", with {', '.join(files)}"
     summary += f". Reason: {request.reason}" if request.reason else ""
     ledger.append(
         connection,
@@ -145,10 +149,8 @@ def unfinished(connection: Connection) -> list[AuditEvent]:
 
 
 def headers(connection: Connection, *conditions: ColumnElement[bool]) -> list[RunHeader]:
-    own, tested_on = (
-        select(runs.c[key]).where(*conditions) for key in ("dataset_id", "test_dataset_id")
-    )
-    used = datasets.c.id.in_(own.union(tested_on))
+    ids = (select(key).where(*conditions) for key in (runs.c.dataset_id, runs.c.test_dataset_id))
+    used = datasets.c.id.in_(union(*ids))
     by_id = {dataset.id: dataset for dataset in dataset_store.versions(connection, used)}
     rows = connection.execute(select(runs).where(*conditions).order_by(runs.c.id)).mappings()
 
@@ -159,10 +161,7 @@ def headers(connection: Connection, *conditions: ColumnElement[bool]) -> list[Ru
                 f"A dataset of run {row['id']} is missing, so its record does not match the audit "
                 "chain. For details, run: auditapp audit verify"
             )
-        used = {
-            "dataset": by_id[row["dataset_id"]],
-            "test_dataset": by_id.get(row["test_dataset_id"]),
-        }
+        used = {key: by_id.get(row[f"{key}_id"]) for key in ("dataset", "test_dataset")}
         return from_row(RunHeader, row, spec=spec, unknown_settings=unknown, **used)
 
     return list(map(header, rows))
@@ -193,16 +192,36 @@ def ancestry(connection: Connection, run: RunHeader) -> list[RunHeader]:
     return line
 
 
+def _children(connection: Connection, run: RunHeader, kind: ColumnElement[bool]) -> list[RunHeader]:
+    later = runs.c.parent_id == run.id, runs.c.id > run.id
+    return headers(connection, *later, runs.c.status == "completed", kind)
+
+
+def looks(connection: Connection, run: RunHeader) -> list[RunHeader]:
+    """The monitoring runs of a model that are in force: the latest, and those that it follows."""
+    made = {look.id: look for look in _children(connection, run, runs.c.kind == "monitoring")}
+    for name in {look.name for look in made.values()}:
+        integrity.check_name(connection, name)
+    series, latest = [], max(made, default=None)
+    while latest in made:
+        series.append(look := made.pop(latest))
+        latest = look.spec.look.follows if look.spec.look else None
+    return series[::-1]
+
+
 def followers(connection: Connection, run: RunHeader) -> list[RunHeader]:
     """The completed validations and resamplings that descend from the run."""
-    later = headers(
-        connection, runs.c.parent_id == run.id, runs.c.id > run.id, runs.c.status == "completed"
-    )
-    return [one for child in later for one in (child, *followers(connection, child))]
+    later = _children(connection, run, runs.c.kind != "monitoring")
+    return [descendant for child in later for descendant in (child, *followers(connection, child))]
 
 
 def family(connection: Connection, run: RunHeader) -> list[RunHeader]:
-    """The runs that are about the same model: the run, those it follows, and those following it."""
+    """The runs that are about the same model: the run, those it follows, and those following it.
+
+    A monitoring run stands alone. It judges later losses, and not how the model was made.
+    """
+    if run.kind == "monitoring":
+        return [run]
     return [*ancestry(connection, run), *followers(connection, run)]
 
 
@@ -216,49 +235,63 @@ def listing(
     return [(header, statuses[header.id]) for header in headers(connection, *wanted)]
 
 
+def made_from(connection: Connection, name: str, version: int | None) -> list[int]:
+    """The runs that have that dataset, or that version of it, among their stored files."""
+    entry = json.dumps({"dataset": f"{name}@{version or ''}"})
+    named = entry[1:-1] if version else entry[1:-2]
+    found = runs.c.specification.contains(named, autoescape=True)
+    rows = connection.execute(select(runs.c.id, runs.c.specification).where(found))
+    return [run_id for run_id, text in rows if named in text]  # SQLite's search ignores case
+
+
+def stored_files(connection: Connection, run: RunHeader) -> list[DatasetVersion]:
+    """The model file, the files of simulated years and the file of scenarios, as datasets."""
+    return [dataset_store.find(connection, file.dataset) for file in run.spec.stored_files]
+
+
 def with_scenarios(connection: Connection) -> list[int]:
     """The numbers of the runs that have any, in order."""
-    run_id = RESULTS["scenarios"].c.run_id
-    return list(connection.scalars(select(run_id).distinct().order_by(run_id)))
+    return integrity.runs_with_rows_in(connection, RESULTS["scenarios"])
 
 
 def figures_like(connection: Connection, name: str, like: RiskMeasure) -> dict[int, float]:
     """The same figure by the champion of each run of that name."""
     fit, risk = model_fits.c, risk_measures.c
-    of_model = and_(risk.run_id == fit.run_id, risk.unit == fit.unit, risk.model == fit.model)
     alike = (risk[key] == getattr(like, key) for key in ("unit", "horizon", "measure", "level"))
-    query = select(runs.c.id, risk.value).select_from(
-        runs.join(model_fits).join(risk_measures, of_model)
-    )
-    return dict(
-        connection.execute(query.where(runs.c.name == name, fit.role == "champion", *alike)).all()
-    )
+    joined = runs.join(model_fits).join(risk_measures, RISK_OF_FIT)
+    query = select(runs.c.id, risk.value).select_from(joined).where(runs.c.name == name, *alike)
+    return dict(connection.execute(query.where(fit.role == "champion")).all())
 
 
 def headlines(connection: Connection, *, net: bool = False) -> dict[int, RiskMeasure]:
     """Each run's capital: its champion's one-year VaR at the highest level. It is not checked."""
     table = RESULTS["net_capital"] if net else risk_measures
     fit, risk = model_fits.c, table.c
-    of_model = and_(risk.run_id == fit.run_id, risk.unit == fit.unit, risk.model == fit.model)
     query = select(table).where(risk.measure == "var").order_by(risk.level)
     if not net:
-        query = query.join(model_fits, of_model).where(
+        query = query.join(model_fits, RISK_OF_FIT).where(
             fit.role == "champion",
             fit.fitted_to != "counts",
             risk.unit == WHOLE_FILE,
             risk.horizon == "year",
         )
-    return {
-        row["run_id"]: from_row(RiskMeasure, row) for row in connection.execute(query).mappings()
-    }
+    rows = connection.execute(query).mappings()
+    return {row["run_id"]: from_row(RiskMeasure, row) for row in rows}
+
+
+def worst_stresses(connection: Connection) -> dict[int, float]:
+    """Each stress run's largest VaR under a shock of a given size. It is not checked."""
+    stress = RESULTS["stresses"].c
+    forward = select(stress.run_id, stress.value).where(stress.target.is_(None))
+    return dict(connection.execute(forward.order_by(stress.value)).all())
 
 
 def load(connection: Connection, run_id: int, *, checked: bool = True) -> StoredRun:
     """The whole run. Rows that do not match the audit chain are refused, unless not `checked`."""
     header = header_of(connection, run_id)
-    review_status = reviews.statuses(connection, runs.c.id == run_id)[run_id]
+    status = reviews.statuses(connection, runs.c.id == run_id)[run_id]
     if checked:
-        integrity.check_run(connection, header, review_status)
+        integrity.check_run(connection, header, status)
 
     def rows_of(table: Table, columns: list[str]) -> Any:
         query = select(*table.c[tuple(columns)]).filter_by(run_id=run_id)
@@ -282,26 +315,17 @@ def load(connection: Connection, run_id: int, *, checked: bool = True) -> Stored
     libraries = dict(rows_of(run_libraries, ["library", "version"]).all())
     event = outcome[0].sequence, outcome[0].hash
     roles: tuple[OtherRole, ...] = ()
-    if review_status.approved_by and review_status.approved_at:
+    if status.approved_by and status.approved_at:
         related = family(connection, header)
-        roles = reviews.other_roles(
-            connection, review_status.approved_by, related, review_status.approved_at
-        )
-    return StoredRun(
-        header,
-        results,
-        libraries,
-        *event,
-        review_status,
-        *reviews.of_run(connection, run_id),
-        roles,
-    )
+        roles = reviews.other_roles(connection, status.approved_by, related, status.approved_at)
+    history, responses = reviews.of_run(connection, run_id)
+    return StoredRun(header, results, libraries, *event, status, history, responses, roles)
 
 
 def sealed_rows(connection: Connection, run: StoredRun) -> dict[str, list[dict[str, object]]]:
     """The rows of the run, its datasets and its reports, with their events, as they were hashed."""
     header, event = run.header, audit_events.c
-    ids = [dataset.id for dataset in (header.dataset, header.test_dataset) if dataset]
+    ids = [dataset.id for dataset in integrity.datasets_of([header])]
     imports = and_(event.action == "dataset.imported", event.dataset_id.in_(ids))
     superseding = event.sequence == (run.review_status.changed_in or 0)
     wanted = {

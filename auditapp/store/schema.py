@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Literal
 
 from sqlalchemy import Connection, inspect
 
-from auditapp.domain.bundled import bundled_folder
+from auditapp.bundled import bundled_folder
 from auditapp.domain.errors import DatabaseError
-from auditapp.store import guards, ledger, verification, views
+from auditapp.store import grants, guards, journal, ledger, users_views, verification, views
 from auditapp.store.database import Database
 
 if TYPE_CHECKING:  # Alembic is slow to import, and only an upgrade needs it
@@ -52,7 +52,7 @@ def status(database: Database) -> SchemaStatus:
 
 
 def upgrade(database: Database) -> tuple[SchemaStatus, Path | None]:
-    """Applies every pending migration in one transaction, or restores missing triggers.
+    """Applies every pending migration in one transaction, and restores missing triggers and rights.
 
     Returns the status before, and where a SQLite file was first copied to.
     """
@@ -62,12 +62,20 @@ def upgrade(database: Database) -> tuple[SchemaStatus, Path | None]:
             raise DatabaseError(before.explanation)
         if before.state == "older":
             backup = database.back_up(f"schema-{before.revision}")
+        roles = grants.repair(connection)
         if before.state != "current" or guards.unguarded(connection):
             from alembic import command
 
             config = _config()
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
+        if roles:
+            ledger.append(connection, grants.REPAIRED, f"for {', '.join(roles)}")
+    if roles:
+        database.notify(
+            "An earlier upgrade gave no rights on the tables that it added. These roles now have "
+            f"the same rights on them as on the older tables: {', '.join(roles)}."
+        )
     return before, backup
 
 
@@ -77,14 +85,18 @@ def migrating(connection: Connection) -> Iterator[None]:
     old = _revision(connection)
     if old is None and inspect(connection).get_table_names():
         raise DatabaseError(f"The database {_EXPLANATIONS['foreign']}")
+    grants.require_owner(connection)
     known = set(verification.verify(connection).problems) if old else set()
     unguarded = guards.unguarded(connection)
-    readers = views.remove(connection)
-    guards.remove(connection)
-    yield
+    rights = grants.held(connection)
+    with users_views.kept(connection):
+        views.remove(connection)
+        guards.remove(connection)
+        yield
+        guards.install(connection)
+        views.install(connection)
+    grants.carry_over(connection, rights)
     new = _revision(connection)
-    guards.install(connection)
-    views.install(connection, readers)
     if unguarded:
         ledger.append(connection, "schema.triggers-restored", f"on {', '.join(unguarded)}")
     if new != old:
@@ -113,7 +125,7 @@ def audit(database: Database) -> verification.Verification:
         if not (inspector.has_table("audit_events") or inspector.has_table("loss_records")):
             raise DatabaseError(_status(database, connection).explanation)
         result, revision = verification.verify(connection), _revision(connection)
-        whole_chain = not any(one.table == "audit_events" for one in result.problems)
+        whole_chain = not any(problem.table == "audit_events" for problem in result.problems)
         if whole_chain and result.revision == revision != _revisions()[0]:
             raise DatabaseError(_status(database, connection).explanation)
         result.problems += verification.schema_problems(connection)
@@ -127,7 +139,8 @@ def require_current(database: Database, *, create: bool) -> None:
     """Refuses a schema that is not this program's, after making one if asked and there is none."""
     found = status(database)
     if found.state == "empty" and create:
-        upgrade(database)
+        with journal.opened():  # empty tables are nothing of the user's
+            upgrade(database)
     elif found.state != "current":
         raise DatabaseError(found.explanation)
 

@@ -7,7 +7,7 @@ from dataclasses import fields
 from datetime import date, datetime
 from decimal import Decimal
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from sqlalchemy import (
     BigInteger,
@@ -36,7 +36,7 @@ from auditapp.domain.records import (
     Unit,
 )
 from auditapp.domain.result_rows import LargeCount, OfModel
-from auditapp.domain.results import RunResults
+from auditapp.domain.results import TABLES
 from auditapp.store.column_types import ExactDecimal, Figure, UtcTime
 
 # Every constraint is named, because Alembic's batch mode loses unnamed ones.
@@ -73,12 +73,14 @@ def _columns(kind: type[Any], *, without: str = "") -> list[Column[Any]]:
 
     def column(name: str, hint: Any) -> Column[Any]:
         options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-        own = next(one for one in options if one is not NoneType)
-        sql_type = Text if get_origin(own) is Literal else _COLUMN_TYPES[own]
+        stated = next(option for option in options if option is not NoneType)
+        if get_origin(stated) is Annotated and stated != LargeCount:  # the marks are for a replay
+            stated = get_args(stated)[0]
+        sql_type = Text if get_origin(stated) is Literal else _COLUMN_TYPES[stated]
         return Column(name, sql_type, nullable=NoneType in options)
 
     hints = get_type_hints(kind, include_extras=True)
-    return [column(name, hint) for name, hint in hints.items() if name != without]
+    return [column(each.name, hints[each.name]) for each in fields(kind) if each.name != without]
 
 
 def _number(name: str = "id") -> Column[int]:
@@ -91,14 +93,15 @@ def _owner(name: str, table: str) -> Column[int]:
 
 
 def _of_dataset(name: str, *items: SchemaItem, key: str = "position") -> Table:
-    return Table(
-        name,
-        metadata,
-        _owner("dataset_id", "datasets"),
-        _number(key),
-        *items,
-        sqlite_with_rowid=False,
-    )
+    owner = _owner("dataset_id", "datasets")
+    return Table(name, metadata, owner, _number(key), *items, sqlite_with_rowid=False)
+
+
+def _part(name: str, kind: type[Any], key: str = "position") -> Table:
+    """A table of a dataset whose rows are of the class `kind`, which it keeps in its `info`."""
+    table = _of_dataset(name, *_columns(kind, without=key), key=key)
+    table.info["row"] = kind
+    return table
 
 
 def _of_event(name: str, *items: SchemaItem) -> Table:
@@ -136,10 +139,10 @@ datasets = Table(
     UniqueConstraint("name", "version"),
 )
 
-dataset_readings = _of_dataset("dataset_readings", *_columns(Reading))
-reconciliations = _of_dataset("reconciliations", *_columns(ReconciliationLine))
-dataset_units = _of_dataset("dataset_units", *_columns(Unit))
-dataset_parts = _of_dataset("dataset_parts", *_columns(SourcePart))
+dataset_readings = _part("dataset_readings", Reading)
+reconciliations = _part("reconciliations", ReconciliationLine)
+dataset_units = _part("dataset_units", Unit)
+dataset_parts = _part("dataset_parts", SourcePart)
 
 loss_records = _of_dataset(
     "loss_records",
@@ -159,11 +162,9 @@ loss_records = _of_dataset(
     key="source_line",
 )
 
-rejected_rows, given_moments = (
-    _of_dataset(name, *_columns(kind, without="source_line"), key="source_line")
-    for name, kind in (("rejected_rows", RejectedRow), ("given_moments", GivenMoment))
-)
-frequency_counts = _of_dataset("frequency_counts", *_columns(PeriodCount))
+rejected_rows = _part("rejected_rows", RejectedRow, "source_line")
+given_moments = _part("given_moments", GivenMoment, "source_line")
+frequency_counts = _part("frequency_counts", PeriodCount)
 
 runs = Table(
     "runs",
@@ -195,9 +196,7 @@ run_libraries = Table(
     *_required(Text, "library", "version"),
 )
 
-RESULT_ROWS: dict[str, type[Any]] = {
-    table.name: get_args(table.type)[0] for table in fields(RunResults)
-}
+RESULT_ROWS = {name: table.row for name, table in TABLES.items()}
 """The class of the rows of each table of results."""
 
 
@@ -245,9 +244,7 @@ audit_events = Table(
     *_required(Text, "actor", "action"),
     Column("dataset_id", Integer, ForeignKey("datasets.id")),
     Column("run_id", Integer, ForeignKey("runs.id"), index=True),
-    *_required(Text, "summary"),
-    *_required(Text, "contents"),
-    *_required(Text, "previous_hash", "hash"),
+    *_required(Text, "summary", "contents", "previous_hash", "hash"),
     UniqueConstraint("previous_hash"),
     Index(None, "dataset_id", "action"),
 )

@@ -10,12 +10,12 @@ from typing import Any, Literal
 from sqlalchemy import Column, ColumnElement, Connection, Table, func, inspect, select
 from sqlalchemy.exc import DBAPIError
 
-from auditapp.domain.wording import counted
 from auditapp.store import guards
 from auditapp.store.bulk import stored_cells
 from auditapp.store.digests import TableDigest, listed_in
 from auditapp.store.ledger import GENESIS, hash_of
 from auditapp.store.tables import audit_events, datasets, metadata, runs, source_files
+from auditapp.wording import counted
 
 Owner = tuple[Literal["dataset", "run", "event", "file"], object]
 """What a row belongs to. All the rows of one owner are written with one event."""
@@ -50,20 +50,19 @@ class Verification:
         return next(reversed(self.hashes.values()), None)
 
 
-def owner_column(table: Table) -> tuple[Any, Column[Any]]:
+def _owner_column(table: Table) -> tuple[Any, Column[Any]]:
     """A table that has none of these columns cannot be verified, and raises an error."""
-    own = {datasets: "dataset", runs: "run", source_files: "file"}
+    by_table = {datasets: "dataset", runs: "run", source_files: "file"}
+    by_key = {"dataset_id": "dataset", "run_id": "run", "event": "event"}
     first = next(iter(table.primary_key))
-    return own.get(table) or {"dataset_id": "dataset", "run_id": "run", "event": "event"}[
-        first.name
-    ], first
+    return by_table.get(table) or by_key[first.name], first
 
 
 def verify(connection: Connection) -> Verification:
     """Reads only the tables and columns that exist, so it also serves an older schema."""
     found, present = Verification(), _columns(connection)
     vouched: defaultdict[str, dict[Owner, tuple[int, str]]] = defaultdict(dict)
-    for table in sorted(metadata.tables.values(), key=lambda one: one is not audit_events):
+    for table in sorted(metadata.tables.values(), key=lambda table: table is not audit_events):
         columns = [column for column in table.c if column.name in present.get(table.name, ())]
         readable = all(column in columns for column in table.primary_key)
         try:
@@ -87,7 +86,7 @@ def verify_part(connection: Connection, wanted: Mapping[Table, Collection[int]])
     For each table, `wanted` has the ids of the runs or the datasets whose rows are meant.
     """
     event = audit_events.c
-    of_data = {table for table in wanted if owner_column(table)[0] == "dataset"}
+    of_data = {table for table in wanted if _owner_column(table)[0] == "dataset"}
     dataset_ids = {key for table in of_data for key in wanted[table]}
     run_ids = {key for table in wanted.keys() - of_data for key in wanted[table]}
     imports = event.dataset_id.in_(dataset_ids) & (event.action == "dataset.imported")
@@ -96,11 +95,11 @@ def verify_part(connection: Connection, wanted: Mapping[Table, Collection[int]])
     vouched: defaultdict[str, dict[Owner, tuple[int, str]]] = defaultdict(dict)
     _walk_chain(iter(events), found, vouched, None)
     for table, ids in wanted.items():
-        kind, key = owner_column(table)
+        kind, key = _owner_column(table)
         keys = {e["sequence"] for e in events if e["run_id"] in ids} if kind == "event" else ids
         rows = key.in_(keys) | table.c.run_id.in_(ids) if kind == "event" else key.in_(keys)
-        own = {owner: digest for owner, digest in vouched[table.name].items() if owner[1] in keys}
-        _compare(connection, table, _digests(connection, table, list(table.c), rows), own, found)
+        sealed = {owner: seal for owner, seal in vouched[table.name].items() if owner[1] in keys}
+        _compare(connection, table, _digests(connection, table, list(table.c), rows), sealed, found)
     return found.problems
 
 
@@ -118,23 +117,19 @@ def schema_problems(connection: Connection) -> Iterator[Problem]:
     found = _columns(connection)
     for name, table in metadata.tables.items():
         if odd := sorted(found.get(name, set()) ^ set(table.c.keys())):
-            told = (
-                f"has missing or unknown columns: {', '.join(odd)}"
-                if name in found
-                else "is missing"
+            told = f"has missing or unknown columns: {', '.join(odd)}"
+            yield Problem(
+                name, "the schema", f"The table {name} {told if name in found else 'is missing'}."
             )
-            yield Problem(name, "the schema", f"The table {name} {told}.")
     for trigger, name in guards.foreign_triggers(connection):
         yield Problem(
             name, "triggers", f"The trigger {trigger} on {name} is not auditapp's. Remove it."
         )
     # The records have no index but the table itself, and are too many to walk again.
-    for name in (
-        sorted(found.keys() - {"loss_records"}) if connection.dialect.name == "sqlite" else ()
-    ):
-        if (
-            fault := connection.exec_driver_sql(f"PRAGMA integrity_check({name})").scalar()
-        ) != "ok":
+    indexed = found.keys() - {"loss_records"} if connection.dialect.name == "sqlite" else set()
+    for name in sorted(indexed):
+        fault = connection.exec_driver_sql(f"PRAGMA integrity_check({name})").scalar()
+        if fault != "ok":
             yield Problem(name, "indexes", f"{name} and its indexes disagree: {fault}.")
     if names := guards.unguarded(connection):
         yield Problem(
@@ -149,7 +144,7 @@ def schema_problems(connection: Connection) -> Iterator[Problem]:
 def _columns(connection: Connection) -> dict[str, set[str]]:
     reflected = inspect(connection).get_multi_columns()
     return {
-        name: {one["name"] for one in columns}
+        name: {column["name"] for column in columns}
         for (_, name), columns in reflected.items()
         if name in metadata.tables
     }
@@ -189,7 +184,7 @@ def _walk_chain(
         for name, digest in listed_in(str(event["contents"])).items():
             if name not in metadata.tables or name == audit_events.name:
                 continue
-            kind = owner_column(metadata.tables[name])[0]
+            kind = _owner_column(metadata.tables[name])[0]
             key = {"run": event["run_id"], "event": number}.get(kind, event["dataset_id"])
             # A later event must not be able to vouch for rows that were changed or added since.
             if written_in.setdefault((kind, key), number) == number:
@@ -208,7 +203,7 @@ def _digests(
     columns: list[Column[Any]],
     *conditions: ColumnElement[bool],
 ) -> Iterator[tuple[Owner, TableDigest]]:
-    kind, key = owner_column(table)
+    kind, key = _owner_column(table)
     names, owner_of = [column.name for column in columns], itemgetter(columns.index(key))
 
     def blocks() -> Iterator[tuple[object, Any]]:
@@ -216,7 +211,7 @@ def _digests(
             if owner_of(rows[0]) == owner_of(rows[-1]):
                 yield owner_of(rows[0]), rows
             else:
-                yield from ((owner, list(own)) for owner, own in groupby(rows, owner_of))
+                yield from ((owner, list(owned)) for owner, owned in groupby(rows, owner_of))
 
     # A file is written with the first dataset that is read from it.
     first_use = select(datasets.c.sha256, func.min(datasets.c.id)).group_by(datasets.c.sha256)
@@ -240,20 +235,16 @@ def _compare(
         found.rows += digest.rows
         rows, sha256 = vouched.pop(owner, (0, ""))
         if rows != digest.rows:
-            faults.append(
-                (owner, f"has {counted(digest.rows, 'row')}, and the chain records {rows:,}")
-            )
+            has = counted(digest.rows, "row")
+            faults.append((owner, f"has {has}, and the chain records {rows:,}"))
         elif sha256 != digest.sha256:
             faults.append((owner, "has cells that differ from those that were recorded"))
-    faults += [
-        (owner, f"has no rows, and the chain records {rows:,}")
-        for owner, (rows, _) in vouched.items()
-    ]
+    for owner, (rows, _) in vouched.items():
+        faults.append((owner, f"has no rows, and the chain records {rows:,}"))
     for (kind, key), fault in faults:
         subject = f"{'file of dataset' if kind == 'file' else kind} {key}"
         if kind in ("dataset", "file") and isinstance(key, int):
-            named = connection.execute(
-                select(*datasets.c["name", "version"]).filter_by(id=key)
-            ).first()
-            subject += f" ({named.name}@{named.version})" if named else ""
+            query = select(datasets.c.name, datasets.c.version).filter_by(id=key)
+            if named := connection.execute(query).first():
+                subject += f" ({named.name}@{named.version})"
         found.problems.append(Problem(table.name, subject, f"{table.name} {fault}."))

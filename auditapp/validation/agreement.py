@@ -54,8 +54,8 @@ def limits_agree(first: Limit, second: Limit, confidence: float) -> bool:
 
 def _within_errors(first: Limit, second: Limit, beyond: float) -> bool:
     limits = first, second
-    ends = np.array([(one.value, one.other_end) for one in limits])
-    errors = np.array([one.error or 0.0 for one in limits])
+    ends = np.array([(end.value, end.other_end) for end in limits])
+    errors = np.array([end.error or 0.0 for end in limits])
     if (ends > 0).all():  # figures vary by factors, unless some are zero
         with np.errstate(invalid="ignore"):
             ends, errors = np.log(ends), np.nan_to_num(errors / ends[:, 0], nan=np.inf)
@@ -64,19 +64,19 @@ def _within_errors(first: Limit, second: Limit, beyond: float) -> bool:
     # A recorded error is itself an estimate from a few replicates, and can be far too small. The
     # floor is the error of a quantile of an exponential tail that spans half of the interval.
     scales = np.ptp(ends, axis=1) / 2 / math.log(0.5 / beyond)
-    floors = scales / np.sqrt([max(beyond * one.replicates, 0.5) for one in limits])
+    floors = scales / np.sqrt([max(beyond * end.replicates, 0.5) for end in limits])
     allowed = STANDARD_ERRORS * math.hypot(*np.maximum(errors, floors))
     return bool(np.ptp(ends[:, 0]) <= allowed)
 
 
-def _within_ranks(own: Limit, other: Limit) -> bool:
+def _within_ranks(limit: Limit, other: Limit) -> bool:
     """Whether the other limit cuts off as many of these replicates as their own limit does."""
-    draws = np.sort(own.draws)
-    if not draws.size or not draws[0] <= own.value <= draws[-1]:
+    draws = np.sort(limit.draws)
+    if not draws.size or not draws[0] <= limit.value <= draws[-1]:
         return False
     (first, last), (other_first, other_last) = (
-        [int(np.searchsorted(draws, one.value, side)) for side in ("left", "right")]
-        for one in (own, other)
+        [int(np.searchsorted(draws, end.value, side)) for side in ("left", "right")]
+        for end in (limit, other)
     )
     if first <= other_last and other_first <= last:
         return True

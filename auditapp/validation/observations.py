@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,8 @@ Fit = TypeVar("Fit", bound=Fitted)
 @dataclass(frozen=True, eq=False)
 class Observations(ABC, Generic[Fit]):
     values: Array
+    are_counts: ClassVar[bool] = False
+    """Counts have no density, and their frequency comes with its own test of trend."""
 
     @property
     def rows(self) -> Counts:
@@ -45,11 +47,6 @@ class Observations(ABC, Generic[Fit]):
     def thinnable(self) -> bool:
         """Whether a model of some of the rows is a model of them all."""
         return True
-
-    @property
-    def are_counts(self) -> bool:
-        """Counts have no density, and their frequency comes with its own test of trend."""
-        return False
 
     def testable(self, folds: list[Fold]) -> list[Fold]:
         """Less the rows of which a model of the training rows can say nothing."""
@@ -138,7 +135,7 @@ class ObservedLosses(Observations[SeverityFit]):
     def _censored(self, values: Array, rows: Counts) -> Mask:
         return values >= (np.inf if self.caps is None else self.caps[rows])
 
-    def _sample(self, rows: Counts) -> LossSample:
+    def sample(self, rows: Counts) -> LossSample:
         return LossSample.of(self.values[rows], self.limits[rows], self._caps(rows))
 
     @cached_property
@@ -157,10 +154,10 @@ class ObservedLosses(Observations[SeverityFit]):
         ]
 
     def choose(self, rows: Counts) -> SeverityFit:
-        return self.fit_to(self._sample(rows))
+        return self.fit_to(self.sample(rows))
 
     def update(self, fit: SeverityFit, rows: Counts) -> SeverityFit:
-        return fit.fitted_for_a_backtest(self._sample(rows)).require_convergence()
+        return fit.fitted_for_a_backtest(self.sample(rows)).require_convergence()
 
     def refit(self, fit: SeverityFit, rows: Counts, samples: Array) -> list[Distribution | None]:
         drawn = (fit.losses.like(values, self.limits[rows], self._caps(rows)) for values in samples)
@@ -207,10 +204,7 @@ class ObservedCounts(Observations[FrequencyFit]):
 
     fit_to: Callable[[Array], FrequencyFit]
     on_trend: bool = False
-
-    @property
-    def are_counts(self) -> bool:
-        return True
+    are_counts: ClassVar[bool] = True
 
     @property
     def alike(self) -> bool:
@@ -244,15 +238,17 @@ class ObservedCounts(Observations[FrequencyFit]):
         self, distribution: Distribution, rows: Counts
     ) -> list[tuple[Counts, CountDistribution]]:
         """Each distribution, with the positions in `rows` that follow it."""
-        own = distribution.distribution if isinstance(distribution, FrequencyFit) else distribution
-        assert isinstance(own, CountDistribution)
+        count = (
+            distribution.distribution if isinstance(distribution, FrequencyFit) else distribution
+        )
+        assert isinstance(count, CountDistribution)
         if not isinstance(distribution, FrequencyFit) or distribution.lead is None:
-            return [(np.arange(rows.size), own)]
+            return [(np.arange(rows.size), count)]
         growth = (1 + distribution.parameters["growth"]) ** (
             rows - (distribution.observations - 1 + distribution.lead)
         )
         return [
-            (np.array([place]), _scaled(own, factor))
+            (np.array([place]), _scaled(count, factor))
             for place, factor in enumerate(growth.tolist())
         ]
 
@@ -263,25 +259,24 @@ class ObservedCounts(Observations[FrequencyFit]):
         read: Callable[[CountDistribution, Counts], Array],
     ) -> Array:
         return np.concatenate(
-            [read(one, places) for places, one in self._distributions(distribution, rows)]
+            [read(count, places) for places, count in self._distributions(distribution, rows)]
         )
 
     def simulate(self, fit: FrequencyFit, rows: Counts, rng: np.random.Generator) -> Array:
-        return self._each(fit, rows, lambda one, places: one.sample(places.size, rng))
+        return self._each(fit, rows, lambda count, places: count.sample(places.size, rng))
 
     def pit(
         self, distribution: Distribution, rows: Counts, values: Array, rng: np.random.Generator
     ) -> Array:
-        reached = self._each(distribution, rows, lambda one, places: one.sf(values[places] - 1))
-        return transform(
-            reached, self._each(distribution, rows, lambda one, places: one.sf(values[places])), rng
-        )
+        reached = self._each(distribution, rows, lambda count, at: count.sf(values[at] - 1))
+        exceeded = self._each(distribution, rows, lambda count, at: count.sf(values[at]))
+        return transform(reached, exceeded, rng)
 
     def log_density(self, fit: FrequencyFit, rows: Counts) -> Array:
-        return self._each(fit, rows, lambda one, places: one.log_pmf(self.values[rows[places]]))
+        return self._each(fit, rows, lambda count, places: count.log_pmf(self.values[rows[places]]))
 
     def quantiles(self, fit: FrequencyFit, rows: Counts, level: float) -> Array:
-        return self._each(fit, rows, lambda one, at: np.full(at.size, one.value_at_risk(level)))
+        return self._each(fit, rows, lambda count, at: np.full(at.size, count.value_at_risk(level)))
 
 
 def _scaled(distribution: CountDistribution, factor: float) -> CountDistribution:

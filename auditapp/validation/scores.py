@@ -68,12 +68,12 @@ def held_out_scores(trial: Trial[Fit], level: float) -> dict[str, tuple[float, f
     observations = trial.observations
     parts: dict[str, list[Array]] = {}
     for fold, fit in zip(trial.folds, trial.fits, strict=True):
-        for one in fit.candidates:
-            if one.converged:
-                quantiles = observations.quantiles(one, fold.tested, level)
+        for candidate in fit.candidates:
+            if candidate.converged:
+                quantiles = observations.quantiles(candidate, fold.tested, level)
                 pinball = quantile_score(quantiles, observations.values[fold.tested], level)
-                both = np.stack([-observations.log_density(one, fold.tested), pinball])
-                parts.setdefault(one.name, []).append(both)
+                both = np.stack([-observations.log_density(candidate, fold.tested), pinball])
+                parts.setdefault(candidate.name, []).append(both)
     means = {
         name: np.hstack(found).mean(axis=1)
         for name, found in parts.items()

@@ -81,11 +81,11 @@ def repeats_too_much(
         return True
     pooled = np.array(list((seen + new).values()))
     splits = (rng.multivariate_hypergeometric(pooled, len(tested)) for _ in range(_DRAWS))
-    by_chance = np.array([np.minimum(one, pooled - one).sum() for one in splits])
+    by_chance = np.array([np.minimum(drawn, pooled - drawn).sum() for drawn in splits])
     return bool(shared > by_chance.mean() + _STANDARD_ERRORS * by_chance.std())
 
 
 def _stretches(rows: Sequence[Hashable]) -> set[tuple[Hashable, ...]]:
     """Those of varied rows only: two files that are sorted by amount share the others."""
     every = (tuple(rows[start : start + _STRETCH]) for start in range(len(rows) - _STRETCH + 1))
-    return {one for one in every if len(set(one)) > _STRETCH // 2}
+    return {stretch for stretch in every if len(set(stretch)) > _STRETCH // 2}

@@ -52,7 +52,7 @@ def test_a_bad_file_writes_nothing(cli, content, complaint):
         ("run bank.csv --from 2021 --to 2020", "Swap them"),
         ("run bank.csv --name a@b", "cannot be a name"),
         ("run bank.csv --report no/folder.pdf", "does not exist"),
-        ("run bank.csv --report bank.csv", ".pdf, .html or .xlsx"),
+        ("run bank.csv --report bank.csv", ".pdf, .docx, .html or .xlsx"),
         ("run bank.csv --config bank.csv", "not valid TOML"),
         ("runs show 1", "holds nothing yet"),
         ("runs list --json --csv", "Choose one"),

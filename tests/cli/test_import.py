@@ -99,7 +99,7 @@ def test_external_losses_inform_the_size_and_not_the_count(cli, quick):
 
     alone = cli.json("fit", "severity", "a.csv", "--family", "lognormal")
     assert alone["models"][0]["parameters"] == pytest.approx(expected(0), rel=1e-4)
-    run = cli.json("run", "a", *quick, "--champion", "lognormal")
+    run = cli.json("run", "a", *quick, "--champion", "lognormal", "--frequency-basis", "all")
     assert run["models"][0]["parameters"] == pytest.approx(expected(200), rel=1e-4)
     assert run["count_samples"][0]["loss_count"] == (cells[: len(own), 0] >= 200).sum()
     truth = 40 * stats.lognorm(0.8, scale=np.exp(6)).expect(lb=200)

@@ -9,11 +9,13 @@ from pathlib import Path
 import openpyxl
 import pytest
 
+from auditapp.domain.finding_kinds import KINDS
 from auditapp.domain.findings import Finding
-from auditapp.domain.titles import FINDING_TITLES
-from auditapp.reporting.summaries.run import run_summary
+from auditapp.reporting.summary import run_summary
 from auditapp.services.lookup import stored_run
 from tests.support import loss_csv
+
+pytestmark = pytest.mark.acceptance
 
 on_sqlite = pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 
@@ -74,7 +76,6 @@ def test_each_kind_of_run_lists_only_what_it_used(cli, small):
     assert "used a model file and no losses" in cli("losses", "--run", 4).err
 
 
-@pytest.mark.acceptance
 def test_an_assessment_leaves_out_the_losses_below_the_models_threshold(cli, losses):
     Path("m.toml").write_text(
         'frequency = "poisson(30)"\nseverity = "lognormal(6, 0.8)"\nthreshold = 400\n'
@@ -193,6 +194,6 @@ def test_the_summary_fits_a_screen_and_never_hides_a_high_finding(
     run, in_full = stored_run(database, 1), " ".join(cli.ok("runs", "show", 1, "-v").split())
     assert all(finding.message in in_full for finding in run.results.findings)
 
-    many = tuple(Finding(code, "high", "Told.") for code in FINDING_TITLES)
+    many = tuple(Finding(code, "high", "Told.") for code in KINDS)
     crowded = run_summary(replace(run, results=replace(run.results, findings=many)), 20, 80)
-    assert all(f"[{code}]" in crowded for code in FINDING_TITLES)
+    assert all(f"[{code}]" in crowded for code in KINDS)

@@ -148,7 +148,7 @@ def test_standard_input(cli, monkeypatch):
 def test_a_dataset_of_the_first_release_keeps_its_reading(cli, database):
     content = b"Date,Loss (EUR m),Dr/Cr\n2022-01-14,5,Dr\n1970-01-01,2,Cr\n2022-02-15,9,Cr\n"
     Path("k.toml").write_text('[data]\nthreshold = "3k"\n')
-    data = read(content, first_rules=True)
+    data = read(content, rules="release-1")
     object.__setattr__(data.facts, "options", ReadOptions())
     sources.LossSource("old", content, data).store(database)
     again = sources.from_dataset(database, "old", ReadOptions(threshold=3)).data

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-import auditapp
+from auditapp.fitting.reconstruction import reconstruct_under
 from tests.support import RebuiltDensity, loss_csv
 
 pytestmark = pytest.mark.acceptance
@@ -118,8 +118,8 @@ def test_a_reconstruction_and_its_children_are_about_one_period(cli, losses):
 def test_a_child_that_cannot_reproduce_its_parent_says_so(cli, database, losses, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
-            "auditapp.pipeline.steps.reconstruction.reconstruct",
-            lambda totals, *more, **options: auditapp.reconstruct(1.001 * totals, *more, **options),
+            "auditapp.pipeline.steps.reconstruction.reconstruct_under",
+            lambda spec, totals, *more: reconstruct_under(spec, 1.001 * totals, *more),
         )
         cli.ok("reconstruct", losses, "--moments", 3)
     assert cli.json("validate", 1)["findings"][0]["code"] == "parent-differs"

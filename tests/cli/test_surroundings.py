@@ -34,8 +34,10 @@ def test_a_reader_that_leaves_does_not_stop_the_report(losses, options):
 def test_output_that_is_lost_is_an_error_and_the_report_is_still_written(losses):
     with Path("/dev/full").open("w") as full:
         done = subprocess.run([*FIT, "--report", "r.html"], stdout=full, stderr=subprocess.PIPE)
-    assert (done.returncode, done.stderr.count(b"\n"), Path("r.html").exists()) == (2, 1, True)
+    assert (done.returncode, Path("r.html").exists()) == (1, True)
     assert b"No space left" in done.stderr
+    assert b"Run 1 is stored" in done.stderr
+    assert b"Traceback" not in done.stderr
 
 
 def test_on_windows_only_a_path_has_its_home_expanded(cli, losses, monkeypatch, capsys):

@@ -4,12 +4,11 @@ import math
 import re
 from decimal import Decimal
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import pytest
 
-from auditapp.domain.findings import Code
+from auditapp.domain.finding_kinds import KINDS
 from auditapp.validation.observations import ObservedLosses
 from tests.support import loss_csv
 
@@ -22,7 +21,7 @@ def grades(run):
 
 def test_every_finding_is_named_by_a_test():
     tests = "".join(file.read_text() for file in Path(__file__).parents[1].rglob("test_*.py"))
-    assert [code for code in get_args(Code) if code not in tests] == []
+    assert [code for code in KINDS if code not in tests] == []
 
 
 @pytest.mark.parametrize(("losses", "grade"), [(29, "high"), (99, "medium"), (100, None)])

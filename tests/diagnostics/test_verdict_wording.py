@@ -1,8 +1,10 @@
 import pytest
 
 from auditapp.diagnostics.meanings import meaning_of
-from auditapp.diagnostics.verdicts import _overall
-from auditapp.domain.result_rows import ValidationResult
+from auditapp.diagnostics.verdicts import _overall, with_verdicts
+from auditapp.domain.result_rows import ModelFit, ValidationResult
+from auditapp.domain.results import RunResults
+from auditapp.domain.rules import CURRENT, RELEASE_2
 from auditapp.validation.checks import Check
 
 
@@ -54,3 +56,18 @@ def test_a_verdict_says_what_was_found(tests, verdict, start):
 )
 def test_a_meaning_follows_the_result(check, words):
     assert words in meaning_of(check)
+
+
+@pytest.mark.parametrize(("rules", "verdict"), [(RELEASE_2, "fail"), (CURRENT, "pass")])
+def test_a_reconstruction_does_not_answer_for_the_tests_of_a_challenger(rules, verdict):
+    def fit(name, fitted_to, role):
+        return ModelFit(name, name, fitted_to, role, "", True, 100, 2, 0.0, 0.0, 0.0, 1.0, 1.0)
+
+    results = RunResults(
+        model_fits=(fit("sme-2", "totals", "champion"), fit("gamma", "losses", "challenger")),
+        validation_results=(
+            ValidationResult("sme-2", "berkowitz", "held-out", "", 30, 1.0, 0.6, "pass", ""),
+            ValidationResult("gamma", "ljung-box", "assumption", "", 900, 9.0, 1e-4, "warn", ""),
+        ),
+    )
+    assert with_verdicts(results, overall=True, rules=rules).verdict.verdict == verdict

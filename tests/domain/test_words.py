@@ -3,8 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from auditapp.domain.check_definitions import definition_of
-from auditapp.domain.titles import FINDING_TITLES
+from auditapp.reporting.check_definitions import definition_of
 from auditapp.validation import pit
 
 ROOT = Path(__file__).parents[2]
@@ -17,12 +16,6 @@ def test_every_check_has_a_definition():
     assert {"kupiec", "dispersion", "log-score", "rate"} <= names
     assert [name for name in names if not definition_of(name)] == []
     assert definition_of("a test of a later version") == ""
-
-
-def test_the_manual_gives_each_finding_its_name_beside_its_code():
-    page = (ROOT / "docs" / "findings.md").read_text()
-    named = {code: title for title, code in re.findall(r"(?m)^\| (\w[^|]*) \| `([a-z-]+)` ", page)}
-    assert named == FINDING_TITLES
 
 
 @pytest.mark.parametrize("term", ["VaR", "TVaR", "SME", "SMEE", "MEM", "BIC", "AIC", "PIT", "FFT"])

@@ -105,7 +105,9 @@ def test_auto_copes_with_totals_far_from_zero():
 
 
 def test_a_tail_without_a_mean_is_reported():
-    fit = auditapp.reconstruct(np.random.default_rng(1).pareto(0.5, 500))
+    totals = np.random.default_rng(1).pareto(0.5, 500)
+    assert "heavier-than-assumed" in [one.code for one in auditapp.reconstruct(totals).findings]
+    fit = auditapp.reconstruct(totals, rules="release-2")
     assert fit.tail_value_at_risk(0.99) == fit.mean() == math.inf
     assert math.isfinite(fit.value_at_risk(0.999))
     assert "infinite-mean" in [finding.code for finding in fit.findings]

@@ -104,7 +104,7 @@ def test_contents_can_cast_doubt_on_a_usual_name(columns):
 
 
 def test_the_day_of_the_extract_is_not_taken_for_the_date():
-    with pytest.raises(ChoiceError, match="'Date', 'Opened' could be the date"):
+    with pytest.raises(ChoiceError, match="'Opened', 'Date' could be the date"):
         read(table(Date=["2023-01-31"] * 4, Opened=DAYS, Loss=LOSS))
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from auditapp import InputError
 from auditapp.domain.read_options import ReadOptions
-from auditapp.ingest.price_index import read_index
+from auditapp.ingest.side_files.price_index import read_index
 from tests.support import read
 
 POSTINGS = """\
@@ -122,9 +122,9 @@ def test_an_index_moves_amounts_and_thresholds_alike():
     [
         ("year,cpi\n2019,2.5\n2020,0.7\n", "not rates of inflation"),
         ("year,cpi\n2019,100\n2019,101\n", "two rows for one period"),
-        ("year,cpi\n2019,100\n2020,\n", "line 3: the index is empty"),
+        ("year,cpi\n2019,100\n2020,high\n", "line 3: the index 'high' is not a number"),
         ("year,Inflation %\n2019,1.8\n2020,1.5\n", "rates or factors"),
-        ("year,a,b\n2019,100,1\n", "two columns"),
+        ("year,a,b\n2019,100,1\n", "could be the price level"),
     ],
 )
 def test_a_bad_index_is_explained(text, complaint):

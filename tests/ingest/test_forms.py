@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from auditapp import InputError
-from auditapp.ingest import limits
+from auditapp.ingest.files import limits
 from tests.ingest.writers import (
     AMOUNTS,
     DATES,

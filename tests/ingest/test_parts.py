@@ -8,8 +8,8 @@ import pytest
 
 from auditapp import InputError
 from auditapp.domain.errors import ChoiceError
-from auditapp.ingest import limits
-from auditapp.ingest.archives import File, bundle
+from auditapp.ingest.files import limits
+from auditapp.ingest.files.archives import File, bundle
 from tests.ingest.writers import as_xlsx, zipped
 from tests.support import read
 

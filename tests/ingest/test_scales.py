@@ -7,7 +7,7 @@ import pytest
 from auditapp import InputError
 from auditapp.domain.errors import ChoiceError
 from auditapp.domain.read_options import ReadOptions
-from auditapp.ingest.rates import read_rates
+from auditapp.ingest.side_files.rates import read_rates
 from tests.support import read
 
 ROWS = "2022-01-14;12.5\n2022-02-15;40\n"

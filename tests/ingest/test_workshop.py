@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from auditapp.domain.errors import InputError
-from auditapp.ingest.workshop import read_workshop
+from auditapp.ingest.side_files.workshop import read_workshop
 from tests.support import read
 
 

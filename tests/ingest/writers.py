@@ -145,7 +145,7 @@ def edited(content, part, old, new):
     return zipped(files | {part: files[part].replace(old, new)})
 
 
-def as_xlsb(rows, hidden=(), *, from_1904=False):
+def as_xlsb(rows, hidden=(), *, from_1904=False, merged=(), hidden_columns=(), stray=None):
     """By [MS-XLSB]. A cell is text, a number, "#N/A", or "=" for an uncalculated formula."""
 
     def record(kind, body=b""):
@@ -156,12 +156,16 @@ def as_xlsb(rows, hidden=(), *, from_1904=False):
         return struct.pack("<I", len(words)) + words.encode("utf-16-le")
 
     sheet = record(129) + record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1))
+    for j in hidden_columns:
+        sheet += record(60, struct.pack("<4IH", j, j, 2000, 0, 1))
     sheet += record(145)
     for i, row in enumerate(rows):
         sheet += record(0, struct.pack("<IIHBBBI", i, 0, 300, 0, 0x10 * (i + 1 in hidden), 0, 0))
         for j, cell in enumerate(row):
             place = struct.pack("<II", j, 0)
-            if cell == "#N/A":
+            if cell is None:
+                sheet += record(1, place)
+            elif cell == "#N/A":
                 sheet += record(3, place + b"\x2a")
             elif cell == "=":
                 sheet += record(9, place + bytes(18))
@@ -169,6 +173,10 @@ def as_xlsb(rows, hidden=(), *, from_1904=False):
                 sheet += record(6, place + wide(cell))
             else:
                 sheet += record(5, place + struct.pack("<d", cell))
+    if stray:
+        sheet += record(0, struct.pack("<IIHBBBI", stray[0], 0, 300, 0, 0, 0, 0))
+        sheet += record(6, struct.pack("<II", stray[1], 0) + wide("note"))
+    sheet += record(146) + b"".join(record(176, struct.pack("<4I", *area)) for area in merged)
     book = record(131) + record(153, struct.pack("<III", from_1904, 0, 0)) + record(143)
     book += record(156, struct.pack("<II", 0, 1) + wide("rId1") + wide("Losses")) + record(144)
     book += record(157, struct.pack("<IIIdIH", 0, 1, 100, 0.001, 1, 1)) + record(132)
@@ -186,6 +194,6 @@ def as_xlsb(rows, hidden=(), *, from_1904=False):
             "_rels/.rels": relation("officeDocument", "xl/workbook.bin"),
             "xl/workbook.bin": book,
             "xl/_rels/workbook.bin.rels": relation("worksheet", "worksheets/sheet1.bin"),
-            "xl/worksheets/sheet1.bin": sheet + record(146) + record(130),
+            "xl/worksheets/sheet1.bin": sheet + record(130),
         }
     )

@@ -50,8 +50,8 @@ def test_a_run_on_counts_and_totals_does_it_all(cli):
     )
     assert run["count_samples"][0]["loss_count"] == COUNTS.sum()
     html = page()
-    assert "One loss, from the totals</h2>" in html
-    assert "Populations in the counts</h2>" in html
+    assert "One loss, from the totals</h3>" in html
+    assert "Populations in the counts</h3>" in html
     assert cli.json("run", "f", *options)["result_digest"] == run["result_digest"]
 
 
@@ -73,7 +73,7 @@ def test_a_bare_column_of_totals(cli, quick):
     by_month, dated = (cli.json("run", f, "--period", "month", *quick) for f in ("f", monthly()))
     assert by_month["capital"] == dated["capital"]
     assert "not-identifiable" in codes(cli.json("decompound", "f@1", "--report", "r.html"))
-    assert "Poisson means were tried" in page()
+    assert "the Poisson mean with the least error" in page()
     assert "no counts" in cli("fit", "frequency", "f@1").err
     assert "holds period totals" in cli("fit", "severity", "f@1").err
 
@@ -128,7 +128,10 @@ def test_study(cli, losses):
     rows = cli.json("runs", "show", 1)["models"][0]["statistics"]
     areas = [row["value"] for row in rows if row["name"] == "area"]
     assert areas[0] > areas[1] > 0
-    assert (page().count("Band of densities"), page().count("Box plot")) == (2, 4)
+    assert (page().count('alt="The narrower the band'), page().count('alt="The shorter a box')) == (
+        2,
+        4,
+    )
 
 
 @pytest.mark.parametrize("split", ["random", "k-fold"])

@@ -61,11 +61,7 @@ def test_a_pinned_champion_is_kept_and_a_poor_one_is_reported(cli, losses):
 def test_the_reconstruction_can_be_pinned(cli, losses, small):
     run = cli.json("run", losses, *small, "--champion", "reconstruction", "--report", "r.html")
     assert [m["fitted_to"] for m in run["models"] if m["role"] == "champion"] == ["totals"]
-    assert [verdict["model"] for verdict in run["verdicts"]] == [
-        "sme-2",
-        "poisson",
-        "weighted-tail",
-    ]
+    assert [verdict["model"] for verdict in run["verdicts"]] == ["sme-2", "weighted-tail"]
     assert "totals-only" in codes(run, "high")
     assert run["capital"][0]["lower"] < run["capital"][0]["upper"]
 

@@ -89,8 +89,8 @@ def test_limits_are_stored_and_a_dataset_without_them_keeps_its_reading(
 ):
     Path("bank.csv").write_text(capped_csv(None, 800))
     with monkeypatch.context() as patch:  # an importer that knows no limits
-        fields = [field for field in auditapp.ingest.columns.FIELDS if field != "limit"]
-        patch.setattr("auditapp.ingest.columns.FIELDS", fields)
+        fields = [field for field in auditapp.ingest.columns.choice.FIELDS if field != "limit"]
+        patch.setattr("auditapp.ingest.columns.choice.FIELDS", fields)
         cli.ok("import", "bank.csv")
     again = sources.from_dataset(database, "bank@1", ReadOptions(threshold=100))
     assert not any(row.policy_limit for row in again.data.records)
@@ -106,7 +106,7 @@ def test_limits_are_stored_and_a_dataset_without_them_keeps_its_reading(
 @pytest.mark.acceptance
 def test_capital_is_of_the_whole_loss_and_the_true_model_passes(cli, small, no_pdf):
     Path("bank.csv").write_text(capped_csv(500, 800, 800, None))
-    run = cli.json("run", "bank.csv", *small, "--report", "report.pdf")
+    run = cli.json("run", "bank.csv", *small, "--frequency-basis", "all", "--report", "report.pdf")
     truth = auditapp.compound("poisson(60)", "lognormal(6, 0.8)").value_at_risk(0.999)
     assert run["capital"][3]["value"] == pytest.approx(truth, rel=0.06)
     assert run["verdicts"][0]["verdict"] == "pass"

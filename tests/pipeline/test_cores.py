@@ -1,7 +1,11 @@
 """Tasks that this process shares with a worker."""
 
 import os
+import signal
+import subprocess
+import sys
 import time
+from contextlib import suppress
 from functools import partial
 
 import pytest
@@ -38,3 +42,36 @@ def test_a_workers_error_and_its_end_are_raised_and_later_tasks_get_a_new_worker
         shared(partial(os._exit, 1))
     with pytest.raises(InputError, match="Too few losses"):
         shared(refuse)
+
+
+IN_CHILDREN = """
+import multiprocessing, os, sys
+from concurrent.futures import ProcessPoolExecutor
+import auditapp
+
+def capital(_=None):
+    settings = {"config": "firm.toml", "unit": ["line", "type"], "validation": "none"}
+    return auditapp.run("firm.csv", jobs=2, **settings).value_at_risk(0.999)
+
+expected, forking = capital(), multiprocessing.get_context("fork")
+if not (child := os.fork()):
+    sys.exit(capital() != expected)
+assert os.waitpid(child, 0)[1] == 0
+with forking.Pool(1) as pool:
+    assert pool.map(capital, [1]) == [expected]
+with ProcessPoolExecutor(1, forking) as executor:
+    assert executor.submit(capital).result() == expected
+assert capital() == expected
+"""
+
+
+def test_a_run_works_in_a_forked_child_and_in_a_pool_and_then_in_their_parent(firm):
+    firm()
+    command = [sys.executable, "-c", IN_CHILDREN]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
+        try:
+            errors = process.communicate(timeout=240)[1]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert (process.returncode, errors.decode()) == (0, "")

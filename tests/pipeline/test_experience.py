@@ -44,7 +44,9 @@ def findings(run, code):
 
 def capital(years, amounts, **settings):
     counts = np.bincount(years - 2015)
-    return auditapp.estimate_capital(amounts, counts, replicates=10, **settings)
+    return auditapp.estimate_capital(
+        amounts, counts, year_of=years - 2015, replicates=10, **settings
+    )
 
 
 def test_a_run_is_estimate_capital_beside_its_experience_and_variants(cli, quick):
@@ -66,7 +68,7 @@ def test_a_run_is_estimate_capital_beside_its_experience_and_variants(cli, quick
     [seen], totals = run["experience"], np.bincount(years - 2015, amounts)
     assert (seen["worst_year"], seen["largest_loss"]) == (2015 + totals.argmax(), amounts.max())
     assert [seen["worst_total"], seen["mean_total"]] == pytest.approx([totals.max(), totals.mean()])
-    assert amounts.size / 8 * rebuilt.sf(seen["implied_loss"]) == pytest.approx(0.001)
+    assert estimate.frequency.mean() * rebuilt.sf(seen["implied_loss"]) == pytest.approx(0.001)
 
     variants = {row["year"] or row["topic"]: row["value"] for row in run["capital_variants"]}
     assert list(variants) == ["lighter", "heavier", 2018, 2019, 2020, 2021, 2022]
@@ -78,7 +80,13 @@ def test_a_run_is_estimate_capital_beside_its_experience_and_variants(cli, quick
 
     cli.ok("report", 1, "--output", "r.html")
     page = Path("r.html").read_text()
-    for words in ("The local tail index", "tail_index_floor", "A heavier tail", "Year-end", "2018"):
+    for words in (
+        "the tail index rests on",
+        "tail_index_floor",
+        "A heavier tail",
+        "Year-end",
+        "2018",
+    ):
         assert words in page
 
 
@@ -88,7 +96,7 @@ def test_a_stored_run_without_the_setting_means_the_rule_bic(cli, quick):
     run = cli.json("run", "f.csv", *quick, "--selection", "bic")
     assert run["models"][0]["name"] == "lognormal"
     assert "weighted-tail" not in {model["name"] for model in run["models"]}
-    pinned = cli.json("run", "f.csv", *quick, "--champion", "lognormal")
+    pinned = cli.json("run", "f.csv", *quick, "--champion", "lognormal", "--frequency-basis", "all")
     assert headline(pinned)["value"] == headline(run)["value"]
     assert {m["name"]: m["role"] for m in pinned["models"]}["weighted-tail"] == "challenger"
 
@@ -169,10 +177,11 @@ def test_a_firms_variants_are_what_its_runs_would_give(cli, firm):
     changes = {
         "unshared": "tail_sharing = 0",
         "heavier": "tail_index_floor = 1.0\ntail_curvature = -0.5",
+        "lighter": "tail_index_floor = 1.6\ntail_curvature = 0.5",
     }
     for topic, settings in changes.items():
         again = headline(cli.json(*firm(settings, "--no-validation")))["value"]
-        assert variants[topic] == pytest.approx(again, rel=0.03)
+        assert variants[topic] == pytest.approx(again, rel=0.01)
     last = max(key for key in variants if isinstance(key, int))
     assert variants[last] == pytest.approx(headline(run)["value"], rel=0.02)
     worst = {row["unit"]: row["worst_total"] for row in run["experience"]}

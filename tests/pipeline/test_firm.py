@@ -214,6 +214,7 @@ def test_init_writes_what_run_reads(cli, firm):
     assert "already exists" in cli("init", "firm.csv").err
     switched_on = tomllib.loads(re.sub(r"^# (?=\w+ = |\[units|\[\[)", "", text, flags=re.MULTILINE))
     del switched_on["data"], switched_on["report"], switched_on["scenario_file"]
+    del switched_on["exposure_file"]
     examples = {key for key, value in Spec().changed(switched_on) if value != getattr(Spec(), key)}
     bound = {"largest_loss", "largest_loss_reason"}
     added = {"scenario", "insurance", "insurance_relief_cap"}
@@ -229,7 +230,7 @@ def test_the_names_of_units_stay_text_in_the_report_and_its_charts(cli, firm):
     cli.ok(*firm("", "--no-validation", "--report", "r.pdf"))
     text = " ".join(" ".join(page.extract_text() for page in PdfReader("r.pdf").pages).split())
     cli.ok("report", 1, "--output", "r.html")
-    chart = re.search(r'base64,([^"]+)" alt="Capital by unit"', Path("r.html").read_text())[1]
+    chart = re.search(r'base64,([^"]+)" alt="[^"]*largest share', Path("r.html").read_text())[1]
     labels = list(ElementTree.fromstring(base64.b64decode(chart)).itertext())
     for name in ("$5 & $6 <b> / x", "Ω\\x01{{ é }} / x"):
         assert (name in text, name in labels) == (True, True)

@@ -55,6 +55,18 @@ def test_any_fit_can_be_bounded_and_a_remote_bound_changes_nothing(family):
     assert bounded(fit, 1e100).risk_figures(levels) == pytest.approx(fit.risk_figures(levels))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_limited_mean_far_beyond_the_data_is_the_mean(seed):
+    """Rounding decides whether the area past a grid's end is zero, so many samples are tried."""
+    amounts = np.random.default_rng(seed).lognormal(6, 0.5, 60)
+    remote = np.array([1e40, 1e100, 1e300])
+    for fit in (
+        auditapp.fit_severity(amounts, 0, "maxent"),
+        auditapp.reconstruct(amounts, "sme", 2),
+    ):
+        assert fit.limited_mean(remote) == pytest.approx(fit.mean(), rel=1e-9)
+
+
 @pytest.mark.parametrize("method", ["full", "parametric", "bca"])
 def test_every_replicate_is_bounded(method):
     fit = auditapp.fit_severity(np.random.default_rng(1).pareto(0.7, 60), 0, "lomax")
@@ -71,7 +83,7 @@ def test_every_replicate_is_bounded(method):
         (bound(1e6) + "[units.A]\nlargest_loss = 1e5", (), "needs a reason"),
         (bound(50000), (), "line 482 is 50,000"),
         (bound(100), ("--threshold", 100), "not above the threshold"),
-        (bound(1e6), ("--champion", "reconstruction"), "leave champion at auto"),
+        (bound(50000), ("--champion", "reconstruction"), "line 482 is 50,000"),
         (bound(1e6) + "stated_model = ['poisson(9)', 'pareto(2, 1e7)']", (), "no loss below"),
     ],
 )
@@ -82,11 +94,10 @@ def test_a_bound_that_cannot_hold_is_refused(cli, small, settings, options, comp
     assert not Path("auditapp.db").exists()
 
 
-@pytest.mark.parametrize("command", ["run", "reconstruct"])
-def test_period_totals_cannot_be_bounded(cli, small, command):
+def test_only_a_capital_run_bounds_period_totals(cli, small):
     rows = (f"{1950 + year},{100 + year * 7 % 31}" for year in range(70))
     Path("years.csv").write_text("\n".join(["year,total", *rows]))
-    outcome = cli(command, "years.csv", *configured(bound(1e6)))
+    outcome = cli("reconstruct", "years.csv", *configured(bound(1e6)))
     assert (outcome.status, "period totals" in outcome.err) == (2, True)
 
 

@@ -20,6 +20,7 @@ import typer
 
 import auditapp
 from auditapp.cli import app
+from auditapp.domain.spec import Spec
 
 # The keys below these are names from the data or the model, and no part of the interface.
 OPEN_ENDED = ("parameters", "standard_errors")
@@ -56,6 +57,7 @@ class Session:
         self.observed = {
             "options": dict(options_of(typer.main.get_command(app))),
             "arguments": {n: arguments_of(f) for n, f in public.items() if inspect.isfunction(f)},
+            "defaults": Spec().model_dump(mode="json"),
             "called": [],
             "keys": {},
             "values": {},
@@ -97,6 +99,10 @@ class Session:
     def value(self, name, figures):
         """Notes figures that every later version must also give."""
         self.observed["values"][name] = np.ravel(figures).astype(float).tolist()
+
+    def rules(self, name):
+        """The settings that ask for a release's rules. Code that predates names has its own."""
+        return {"rules": name} if "rules" in Spec.model_fields else {}
 
     def _note(self, name, keys):
         self.observed["keys"][name] = sorted({*self.observed["keys"].get(name, ()), *keys})

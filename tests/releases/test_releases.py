@@ -11,11 +11,12 @@ from sqlalchemy import MetaData, select
 
 import auditapp
 from auditapp.domain.read_options import ReadOptions
-from auditapp.domain.spec import IMPLIED_BY_ABSENCE, Spec
+from auditapp.domain.rules import RELEASE_2
+from auditapp.domain.spec import Spec, defaults_of
 from tests.releases import archive, session
 
 RELEASES = archive.releases()
-FIRST = next(iter(RELEASES))
+FIRST, SECOND = RELEASES
 PACKS = [pack for release in RELEASES for pack in sorted(release.glob("sqlite/*.zip"))]
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
@@ -60,9 +61,10 @@ def test_the_fixtures_are_as_the_release_made_them(release):
     assert archive.digest_of(release) == RELEASES[release]
 
 
-def test_the_released_migration_is_unchanged():
-    first = Path(auditapp.__file__).parents[1] / "migrations" / "0001_initial_schema.py"
-    assert hashlib.sha256(first.read_text().encode()).hexdigest()[:16] == "07fd45631050f341"
+def test_the_released_migrations_are_unchanged():
+    released = sorted(Path(auditapp.__file__).parents[1].glob("migrations/000[123]_*.py"))
+    digests = [hashlib.sha256(file.read_text().encode()).hexdigest()[:16] for file in released]
+    assert digests == ["07fd45631050f341", "cf6b90ff33136e46", "05e00ef7176ab6ca"]
 
 
 @every_release
@@ -73,13 +75,9 @@ def test_its_database_upgrades_whole_and_still_verifies(cli, database, release, 
     after = all_rows(database, like=before)
     assert {table: rows[: len(before[table])] for table, rows in after.items()} == before
     assert {t.name for t in before if len(after[t]) > len(before[t])} <= {"audit_events"}
-    signed = (
-        "--checkpoint",
-        folder / "checkpoint.json",
-        "--public-key",
-        folder / "signing.pem.pub",
-    )
-    assert cli.json("audit", "verify", *signed)["checkpoints"][0]["key_trusted"]
+    for checkpoint in (folder / "checkpoint.json", *folder.glob("checkpoint-*.json")):
+        signed = "--checkpoint", checkpoint, "--public-key", folder / "signing.pem.pub"
+        assert cli.json("audit", "verify", *signed)["checkpoints"][0]["key_trusted"]
 
 
 @every_release
@@ -131,14 +129,15 @@ def test_its_approved_report_is_recognised_and_protected(cli, release, folder, u
 @pytest.mark.parametrize("pack", PACKS, ids=lambda pack: f"{pack.parts[-3]}-{pack.stem}")
 def test_its_packs_verify(cli, pack):
     review = cli.json("audit", "verify", "--pack", pack)["review"]
-    assert review["approved_by"] == ("approver" if pack.stem == "approved" else None)
+    assert review["approved_by"] == ("approver" if pack.stem.startswith("approved") else None)
 
 
 @pytest.mark.acceptance
 @pytest.mark.parametrize("pack", PACKS, ids=lambda pack: f"{pack.parts[-3]}-{pack.stem}")
 def test_its_packs_replay_and_only_a_test_dataset_is_read_again(cli, pack):
     notes = assert_reproduced(cli, "--pack", pack)["notes"]
-    assert ["dataset other@1" in note for note in notes] == [True] * (pack.stem == "validation")
+    lacks_its_rows = pack == FIRST / "sqlite" / "validation.zip"
+    assert ["dataset other@1" in note for note in notes] == [True] * lacks_its_rows
 
 
 @every_release
@@ -165,9 +164,15 @@ def test_the_releases_programs_still_run_and_see_what_they_saw():
 
 
 def test_every_later_setting_says_what_an_older_run_meant():
-    prefix = ".specification."
-    keys = (key.removeprefix(prefix) for key in observed(FIRST)["keys"]["run"] if prefix in key)
-    assert set(Spec.model_fields) - set(keys) == set(IMPLIED_BY_ABSENCE)
+    later = set(Spec.model_fields) - set(observed(SECOND)["defaults"]) - {"rules"}
+    assert later <= set(defaults_of(RELEASE_2.name))
+
+
+@pytest.mark.parametrize(("rules", "own"), [("release-1", {"selection": "bic"}), ("release-2", {})])
+def test_a_releases_rules_give_its_own_defaults(rules, own):
+    """The first release lacked some settings. It behaved as the second's defaults for them."""
+    then = observed(SECOND)["defaults"] | own
+    assert Spec().changed({"rules": rules}).model_dump(mode="json", include=set(then)) == then
 
 
 def test_a_reading_option_that_was_not_stored_means_nothing_was_said():

@@ -1,26 +1,28 @@
 """The conclusion, the scorecard, the exceedance curve, the bridge and the workbook."""
 
+import html
 import re
 import zipfile
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import openpyxl
 import pytest
 from scipy import stats
 
-from auditapp.domain.conclusion import conclusion_of
-from auditapp.domain.findings import Code
-from auditapp.domain.movement import steps_between
 from auditapp.domain.result_rows import ModelVerdict
-from auditapp.domain.scorecard import AREAS, scorecard
-from auditapp.domain.titles import FINDING_TITLES
-from auditapp.domain.wording import figure
+from auditapp.reporting.conclusion import standing
+from auditapp.reporting.movement import steps_between
+from auditapp.reporting.related import Sources
+from auditapp.reporting.scorecard import scorecard
+from auditapp.reporting.view import View
 from auditapp.services.lookup import stored_run
 from auditapp.store.database import Database
+from auditapp.wording import figure
 from tests.support import loss_csv
+
+pytestmark = pytest.mark.acceptance
 
 
 def stored(number):
@@ -28,16 +30,12 @@ def stored(number):
 
 
 def ratings(number):
-    return {score.area: score.rating for score in scorecard(stored(number))}
+    return {score.area: score.rating for score in scorecard(View.of(stored(number)))}
 
 
 def text_of(path):
-    return " ".join(re.sub(r"<[^>]*>", " ", Path(path).read_text(encoding="utf-8")).split())
-
-
-def test_every_finding_has_a_title_and_one_area():
-    placed = [code for codes in AREAS.values() for code in codes]
-    assert sorted([*placed, "extrapolation"]) == sorted(get_args(Code)) == sorted(FINDING_TITLES)
+    page = Path(path).read_text(encoding="utf-8")
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
 
 
 def test_the_scorecard_never_calls_an_untested_area_sound_and_follows_the_answers(
@@ -53,8 +51,11 @@ def test_the_scorecard_never_calls_an_untested_area_sound_and_follows_the_answer
         "Dependence": "Not used",
     }
     front = text_of("r.html").partition("Document control")[0]
-    assert f"is {figure(stored(1).results.headline.value)}. The total loss in one year" in front
-    assert "The model was not tested in this run. 1 finding must be answered" in front
+    results = stored(1).results
+    assert f"currency {figure(results.headline.value)} 95% interval" in front
+    assert "The model gives next year's total a 0.1% chance of exceeding this figure" in front
+    assert f"uncertainty: {figure(results.predictive_headline.value)}" in front
+    assert "The model was not tested in this run. 1 high finding must be answered" in front
     cli.ok("review", "respond", 1, "unvalidated", "-m", "A first look")
     assert ratings(1)["Fit"] == "Answered"
 
@@ -64,8 +65,8 @@ def test_the_scorecard_never_calls_an_untested_area_sound_and_follows_the_answer
     assert [(float(a.replace(",", "")), d, int(n)) for a, d, n in listed] == [
         (float(row[11:]), row[:10], line) for line, row in rows[:10]
     ]
-    html = Path("r.html").read_text(encoding="utf-8")
-    assert set(re.findall(r'href="#([^"]+)"', html)) <= set(re.findall(r' id="([^"]+)"', html))
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert set(re.findall(r'href="#([^"]+)"', page)) <= set(re.findall(r' id="([^"]+)"', page))
     assert "Not in this report. The run has no scenario." in shown
 
 
@@ -112,15 +113,26 @@ def test_the_workbook_has_numbers_as_numbers_and_text_as_text(cli, database, qui
     Path("f.csv").write_text("\n".join(["date,amount,description", *rows]))
     run = cli.json("run", "f.csv", *quick, "--name", "=1+1", "--report", "r.xlsx")
     book = openpyxl.load_workbook("r.xlsx")
-    assert book.sheetnames[:3] == ["Summary", "Capital", "Findings"]
-    figures = [row[4:7] for row in book["Capital"].iter_rows(min_row=2, values_only=True)]
-    expected = [[one[key] for key in ("value", "lower", "upper")] for one in run["capital"]]
+    assert book.sheetnames[:2] == ["Summary", "Capital"]
+    figures = [row[1:] for row in book["Capital"].iter_rows(min_row=2, values_only=True)]
+    expected = [
+        [
+            gross["value"],
+            gross["lower"],
+            gross["upper"],
+            predictive["value"] if gross["measure"] == "var" else None,
+        ]
+        for gross, predictive in zip(run["capital"], run["predictive_capital"], strict=True)
+    ]
     finite = [["infinite" if cell == "inf" else cell for cell in row] for row in expected]
-    assert figures == [pytest.approx(tuple(row), rel=1e-14) for row in finite]
+    assert figures == [
+        tuple(pytest.approx(cell, rel=1e-14) if isinstance(cell, float) else cell for cell in row)
+        for row in finite
+    ]
     summary = [cell for row in book["Summary"].values for cell in row]
     assert pytest.approx(run["capital"][3]["value"]) in summary
     assert "DRAFT" in summary
-    assert [row[4].strip() for row in list(book["Largest losses"].values)[1:5]] == texts[::-1]
+    assert [row[3].strip() for row in list(book["Largest losses"].values)[1:5]] == texts[::-1]
     with zipfile.ZipFile("r.xlsx") as parts:
         assert not any(re.search(rb"<(f|hyperlink)[ >]", parts.read(n)) for n in parts.namelist())
     cli.ok("audit", "verify", "--report", "r.xlsx")
@@ -147,4 +159,4 @@ def test_a_firms_first_page_names_a_failed_unit_and_calls_the_dependence_assumed
         for (name, own), verdict in [(whole, "warn"), (units[0], "fail"), (units[1], "pass")]
     )
     run = replace(run, results=replace(run.results, model_verdicts=verdicts))
-    assert f"The model failed its tests in 1 of {len(units)} units." in conclusion_of(run, None)
+    assert f"The model failed its tests in 1 of {len(units)} units." in standing(run, Sources())

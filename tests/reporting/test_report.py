@@ -14,11 +14,11 @@ from pikepdf import pdfa
 from PIL import Image
 from pypdf import PdfReader
 
-from auditapp.domain import wording
+from auditapp import wording
 from auditapp.domain.errors import ReportError
-from auditapp.reporting.drawing import canvas
-from auditapp.reporting.html import _prose
-from auditapp.reporting.pdf import render_pdf
+from auditapp.render import canvas
+from auditapp.render.html import _prose
+from auditapp.render.pdf import render_pdf
 
 
 def pages(path):
@@ -79,7 +79,7 @@ def test_every_kind_of_run_has_a_report(cli, losses):
     cli.ok("validate", 1, "--report", "2.html")
     cli.ok("resample", 1, "--replicates", 20, "--report", "3.html")
     reports = [Path(f"{number}.html").read_text() for number in (1, 2, 3)]
-    assert ["Validation</h2>" in html for html in reports] == [False, True, False]
+    assert ["Every check." in html for html in reports] == [False, True, True]
     charts = ["Calibration", "Reliability", "PIT histogram", "QQ", "Mean excess", "Correlograms"]
     drawn = b"".join(map(base64.b64decode, re.findall(r'base64,([^"]+)', reports[1]))).decode()
     assert [name for name in charts if name not in drawn] == []
@@ -89,7 +89,7 @@ def test_every_kind_of_run_has_a_report(cli, losses):
 
 @pytest.mark.acceptance
 def test_the_demo_is_labelled_on_every_page_and_holds_its_true_capital(cli):
-    shown = cli.ok("demo", "--replicates", 20)
+    shown = cli.ok("demo")
     printed = pages("demo-report.pdf")
     assert all("SIMULATED DATA" in page for page in printed)
     assert min(map(len, printed[:-1])) > 400  # a table that is too tall leaves pages empty
@@ -99,7 +99,7 @@ def test_the_demo_is_labelled_on_every_page_and_holds_its_true_capital(cli):
     truth = run["true_capital"][3]["value"]
     assert f"the true VaR 99.9% is {wording.figure(truth)}" in shown
     assert run["capital"][3]["lower"] < truth < run["capital"][3]["upper"]
-    expected.append(f"True VaR 99.9% {wording.figure(truth)}")
+    expected.append(f"the true VaR 99.9% is {wording.figure(truth)}")
     assert [item for item in expected if item not in text] == []
 
 
@@ -149,25 +149,6 @@ def test_a_simplified_chart_keeps_every_mark_in_its_place():
     assert "M18.00 54.00h.01M54.00 36.00h.01" in paths
     assert "M 34.00 18.00 L 38.00 18.00 M 36.00 20.00 L 36.00 16.00" in paths
     assert [text.text for text in drawn.iterfind(".//{*}text")] == ["$5 & <b>"]
-
-
-def test_a_firm_can_replace_a_template(cli, losses):
-    Path("own/sections").mkdir(parents=True)
-    Path("model.toml").write_text('[report]\nentity = "<i>Société</i>"\ntemplates = "own"')
-    section = Path("own/sections/limitations.html")
-    section.write_text('{{ heading("Our caveats") }}<p>{{ entity }}</p>')
-    cli.ok("fit", "frequency", losses, "--config", "model.toml", "--report", "r.html")
-    html = Path("r.html").read_text()
-    assert (html.count("Our caveats"), "<p>&lt;i&gt;Société" in html, "Limitations" in html) == (
-        2,
-        True,
-        False,
-    )
-    assert not re.search(r"""(src|href)=["'](?!data:|#)""", html)
-    for broken in ("{{ nothing }}", "{% if %}", "{{ run.__class__.__mro__ }}"):
-        section.write_text(broken)
-        outcome = cli("report", 1, "--output", "r.html", "--templates", "own")
-        assert (outcome.status, "A template in own fails" in outcome.err) == (1, True)
 
 
 def test_the_report_tells_the_movement_since_the_last_approval(cli, database, losses, as_reviewer):

@@ -64,7 +64,7 @@ def test_empirical_median_has_the_binomial_limits():
 def test_ties_and_infinity_give_limits_not_nan():
     tied = auditapp.resample(auditapp.empirical([0] * 90 + [5] * 10), [0.99])
     assert tied.interval("var", 0.99) == (5, 5)
-    wild = auditapp.reconstruct(np.random.default_rng(1).pareto(0.5, 300))
+    wild = auditapp.reconstruct(np.random.default_rng(1).pareto(0.5, 300), tail_floor_strength=0)
     assert auditapp.resample(wild, [0.99], 50).interval("tvar", 0.99)[1] == math.inf
 
 

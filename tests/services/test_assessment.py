@@ -13,6 +13,8 @@ from auditapp.validation.claims import allowed_range, nearer_level
 from benchmarks.assessment import FAULTS, assessed
 from tests.support import loss_csv
 
+pytestmark = pytest.mark.acceptance
+
 FEW = 'severities = ["exponential", "lognormal"]\nmoments = 2\nreplicates = 10\n'
 TRUE = 'frequency = "poisson(60)"\nseverity = "lognormal(6, 0.8)"\n'
 TWO_UNITS = """
@@ -99,7 +101,7 @@ def test_a_true_model_stands_and_its_bridge_adds_up(cli):
     ]
     ours = var(cli.json("run", "f.csv", "--config", "small.toml", "--no-validation")["capital"])
     assert claimed + sum(one["change"] for one in steps[1:]) == pytest.approx(ours)
-    assert "The bridge to our estimate" in Path("r.html").read_text()
+    assert "The bridge to our own VaR" in Path("r.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -117,7 +119,6 @@ def test_a_mistake_is_found_by_its_name(cli, change, code):
     assert code in codes(assess(cli, 'validation = "none"\n' + TRUE.replace(*change), "f.csv"))
 
 
-@pytest.mark.acceptance
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_planted_fault_is_named(fault):
     expected = {
@@ -161,7 +162,6 @@ def test_a_firm_without_losses_is_the_sum_of_its_units(cli):
     )
 
 
-@pytest.mark.acceptance
 def test_a_unit_that_only_one_side_has_is_named(cli, firm):
     model = "tau = 0.1\nscenarios = 20000\n" + TWO_UNITS.replace('"B"', '"C"')
     run = assess(cli, model, "firm.csv", "--report", "r.html")
@@ -226,7 +226,6 @@ def test_a_run_written_out_gives_the_same_capital(cli, settings):
     assert again == pytest.approx(stored, rel=1e-4)
 
 
-@pytest.mark.acceptance
 def test_a_firm_written_out_gives_the_same_capital_and_is_reviewed_like_any_run(cli, firm, no_pdf):
     stored, again = written_out_and_assessed(
         cli, cli.json(*firm("", "--no-validation")), "firm.csv"
@@ -271,7 +270,6 @@ def test_stresses_are_the_shocked_models_and_each_reverse_one_gives_its_amount(c
     assert [forwards(cli, 1, row) for row in reverse] == pytest.approx([55_000] * 4, rel=1e-4)
 
 
-@pytest.mark.acceptance
 def test_a_firm_is_stressed_in_reverse_and_its_drivers_are_named(cli):
     model = "tau = 0.1\nscenarios = 100000\n" + TWO_UNITS.replace("gamma(2, 10)", "gamma(2, 40)", 1)
     target = round(1.08 * var(assess(cli, model)["capital"]))

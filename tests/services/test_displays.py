@@ -1,10 +1,13 @@
 """Every public result has a summary and a chart, and they show its own figures."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 import auditapp
-from auditapp.domain.wording import figure, interval
+from auditapp.wording import figure, interval
 
 RNG = np.random.default_rng(1)
 TOTALS, COUNTS = RNG.gamma(4, 250, 60), RNG.poisson(np.tile([2, 9], 30))
@@ -56,6 +59,15 @@ def test_a_bootstrap_a_sample_and_a_study():
 def test_a_fit_that_did_not_converge_says_so_and_gives_no_figure():
     fit = auditapp.from_moments([0.9, 0.5])
     assert "[infeasible-moments]" in fit.summary()
-    assert "<table>" not in fit._repr_html_()
+    assert "<table" not in fit._repr_html_()
     with pytest.raises(auditapp.NotConvergedError):
         fit.plot()
+
+
+def test_a_summary_loads_no_charts_no_templates_and_no_higher_layer():
+    check = (
+        "import sys, auditapp; auditapp.fit_frequency([3, 9, 20, 44]).summary(); "
+        "print({'matplotlib', 'jinja2', 'auditapp.diagnostics', 'auditapp.services'} "
+        "& set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"

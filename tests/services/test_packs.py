@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from auditapp.ingest import losses as importer
+from auditapp.domain.errors import InputError
+from auditapp.ingest.records import losses as importer
 from auditapp.services.packs.check import sums_text
 from tests.releases import archive
 from tests.support import loss_csv
@@ -146,8 +147,12 @@ def test_a_file_that_can_no_longer_be_read_as_it_was_is_not_read_again(
 
 @pytest.mark.acceptance
 def test_a_released_pack_replays_without_the_importer(cli, monkeypatch):
-    monkeypatch.setattr(importer, "read_parts", lambda *_: 1 / 0)
-    assert cli.json("audit", "replay", "--pack", RELEASED / "firm.zip")["ok"]
+    def refuse(*_):
+        raise InputError("A later importer refuses this file.")
+
+    monkeypatch.setattr(importer, "read_parts", refuse)
+    shown = cli.ok("audit", "replay", "--pack", RELEASED / "firm.zip")
+    assert "A later importer refuses this file." in " ".join(shown.split())
 
 
 @pytest.mark.acceptance

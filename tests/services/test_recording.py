@@ -91,7 +91,7 @@ def wait(progress):
     time.sleep(600)
 
 try:
-    Workers(jobs=2).run([wait, wait])
+    Workers(jobs=2).run({"first": wait, "second": wait})
 except KeyboardInterrupt:
     pass
 """

@@ -1,14 +1,23 @@
 """What a report may replace, and when it counts as issued."""
 
+import csv
 import errno
+import io
+import json
+import sqlite3
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import openpyxl
 import pytest
 
+import auditapp
 from auditapp.domain.errors import DatabaseError
 from auditapp.store.database import Database
 from tests.support import loss_csv
+
+pytestmark = pytest.mark.acceptance
 
 FIT = ("fit", "frequency", "bank.csv", "--family", "poisson")
 
@@ -111,3 +120,142 @@ def test_a_file_that_cannot_be_registered_does_not_stay(
     assert "The commit failed" in cli(*command).err
     assert (issued(cli), set(Path().iterdir())) == (0, files)
     assert Path("r.html").read_text() == "An earlier file"
+
+
+def test_any_other_file_is_kept_under_a_new_name(cli, losses):
+    Path("r.html").write_text("Minutes of the board")
+    outcome = cli(*FIT, "--report", "r.html")
+    assert (outcome.status, "kept as r.kept-1.html" in outcome.err) == (0, True)
+    again = ("report", 1, "--output", "r.html", "--entity")
+    assert cli.json(*again, "A")["report"]["kept"] is None
+    Path("r.html").write_bytes(edited := Path("r.html").read_bytes() + b"<p>My remarks</p>")
+    assert cli.json(*again, "B")["report"]["kept"] == "r.kept-2.html"
+    assert Path("r.kept-1.html").read_text() == "Minutes of the board"
+    assert Path("r.kept-2.html").read_bytes() == edited
+    assert len(list(Path().glob("*.html"))) == 3
+
+
+def workbook(name, rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(name)
+
+
+YEARS = range(2015, 2023)
+TABLES = {
+    "rates": [["year", "EUR per USD"], *([year, 0.9] for year in YEARS)],
+    "index": [["year", "index"], *([year, year - 1915] for year in YEARS)],
+}
+
+
+@pytest.fixture
+def in_dollars():
+    header, *rows = loss_csv().splitlines()
+    Path("bank.csv").write_text("\n".join([f"{header},currency", *(f"{r},USD" for r in rows)]))
+    for name, table in TABLES.items():
+        workbook(f"{name}.xlsx", table)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_rates_and_an_index_are_recognised_later(cli, in_dollars, name):
+    cli.ok(*FIT, "--currency", "EUR", "--rates", "rates.xlsx", "--index", "index.xlsx")
+    file = f"{name}.xlsx"
+    workbook(file, [*TABLES[name], [2023, 108]])
+    for command in (
+        ("report", 1, "--output", file),
+        ("resample", 1, "--report", file),
+        ("fit", "frequency", "bank", "--report", file),
+    ):
+        assert_kept(cli, file, "of bank@1", *command)
+    with pytest.raises(auditapp.InputError, match="is an input"):
+        auditapp.open_run(1).report(file)
+    workbook("budget.xlsx", [["year", "index"], [2015, 7], [2016, 8]])
+    assert cli.json("report", 1, "--output", "budget.xlsx")["report"]["kept"]
+
+
+@pytest.mark.parametrize(
+    ("command", "settings"),
+    [
+        (("run", "bank.csv", "--config"), '[data]\nrates = "in.xlsx"'),
+        (("run", "bank.csv", "--config"), '[data]\nindex = "in.xlsx"'),
+        (("run", "bank.csv", "--config"), 'scenario_file = "in.xlsx"'),
+        (("run", "bank.csv", "--config"), '[report]\nlogo = "in.xlsx"'),
+        (("run", "bank.csv", "--scenarios", "model/in.xlsx", "--config"), ""),
+        (("assess",), '[units.Retail]\nyears_file = "in.xlsx"'),
+    ],
+)
+def test_a_file_that_is_named_anywhere_is_refused_before_the_run(cli, losses, command, settings):
+    Path("model").mkdir()
+    Path("model/m.toml").write_text(settings)
+    workbook(file := "model/in.xlsx", TABLES["index"])
+    assert_kept(cli, file, "is an input", *command, "model/m.toml", "--report", file)
+
+
+def test_a_run_in_python_remembers_its_inputs(losses, small):
+    workbook("index.xlsx", TABLES["index"])
+    run = auditapp.run(losses, config="small.toml", index="index.xlsx", validation="none")
+    workbook("index.xlsx", [["Being revised"]])
+    with pytest.raises(auditapp.InputError, match="is an input"):
+        run.report("index.xlsx")
+
+
+@pytest.mark.parametrize("is_ours", [True, False])
+def test_a_report_that_is_open_in_excel_says_close_it(cli, losses, monkeypatch, is_ours):
+    def in_use(*_):
+        raise PermissionError(errno.EACCES, "The file is being used by another process")
+
+    cli.ok(*FIT, "--report", "r.xlsx")
+    if not is_ours:
+        workbook("r.xlsx", [["Edited"]])
+    before = {file: file.read_bytes() for file in Path().glob("*.xlsx")}
+    for name in ("replace", "rename"):
+        monkeypatch.setattr(f"os.{name}", in_use)
+    outcome = cli(*FIT, "--report", "r.xlsx")
+    assert (outcome.status, "close it" in outcome.err) == (1, True)
+    assert "Run 2 is safely stored" in outcome.err
+    assert {file: file.read_bytes() for file in Path().glob("*.xlsx")} == before
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=["report", "pack"])
+def test_an_access_list_that_allows_only_reading_still_gives_the_file(
+    cli, losses, monkeypatch, no_pdf, command
+):
+    """As on Windows, `os.access` says that the database can be written, and it cannot."""
+    cli.ok(*FIT)
+    connect = sqlite3.connect
+    monkeypatch.setattr(
+        "sqlite3.dbapi2.connect",
+        lambda path, **options: connect(f"file:{path}?mode=ro", **options | {"uri": True}),
+    )
+    cli.ok(*command)
+    assert (Path(command[-1]).exists(), issued(cli)) == (True, 0)
+
+
+def test_a_folder_that_an_access_list_closes_is_refused_before_the_run(cli, losses, monkeypatch):
+    def denied(*_, **__):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(Path, "touch", denied)
+    outcome = cli(*FIT, "--report", "r.html")
+    assert (outcome.status, "may not write to the folder" in outcome.err) == (2, True)
+    assert not Path("auditapp.db").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "encoding"),
+    [
+        ("Łódź 東京", "--csv", "utf-8-sig"),
+        ("Zürich", "--csv", "cp1252"),
+        ("Łódź", "--json", "ascii"),
+    ],
+)
+def test_names_arrive_whole_on_a_windows_output(cli, losses, monkeypatch, name, form, encoding):
+    cli.ok("import", losses, "--name", name)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", io.TextIOWrapper(file := io.BytesIO(), "cp1252"))
+        outcome = cli("datasets", "list", form)
+        text = file.getvalue().decode(encoding)
+    rows = json.loads(text)["datasets"] if form == "--json" else csv.DictReader(io.StringIO(text))
+    assert [row["name"] for row in rows] == [name]
+    assert (outcome.status, "UTF-8" in outcome.err) == (0, encoding == "utf-8-sig")

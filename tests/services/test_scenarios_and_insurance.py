@@ -7,6 +7,8 @@ import pytest
 from tests.services.test_assessment import FEW, TWO_UNITS, assess, codes, var
 from tests.support import loss_csv
 
+pytestmark = pytest.mark.acceptance
+
 REFERENCE = 'frequency = "poisson(50)"\nseverity = "lognormal(10, 2)"\n'
 COVER = "[[insurance]]\ndeductible = 1000\nlimit = 20000\n"
 ANNUAL = COVER + "annual_limit = 30000\nshare = 0.8\n"

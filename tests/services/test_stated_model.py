@@ -13,6 +13,8 @@ from auditapp.domain.spec import Spec
 from auditapp.services.runs import run_on_file
 from tests.support import loss_csv
 
+pytestmark = pytest.mark.acceptance
+
 SETTINGS = {"severities": ["exponential", "lognormal"], "moments": 2, "replicates": 10}
 
 
@@ -55,7 +57,8 @@ def test_a_scipy_model_is_computed_tested_stored_replayed_and_reported(
     assert cli.json("audit", "replay", 1)["identical"]
     cli.ok("report", 1, "--output", "stated.html")
     page = html.unescape(Path("stated.html").read_text())
-    assert re.search(r"scipy\.invgauss.{0,80}, which was stated and not fitted", page)
+    assert re.search(r"Severity: stated scipy\.invgauss", page)
+    assert "The stated model was not fitted." in page
     assert cli.json("audit", "verify")["ok"]
 
 
@@ -92,6 +95,7 @@ def test_a_stated_model_is_tested_as_it_stands(cli, losses, small, frequency, se
         (("poisson(60)", "scipy.norm(500, 100)"), "no values below zero"),
         (("poisson(60)", "scipy.os(1)"), "no continuous distribution"),
         (("lognormal(6, 1)", "poisson(60)"), "Cannot read"),
+        (("poisson(1e12)", "lognormal(6, 1)"), "No engine is accurate"),
         (("poisson(60)", "lognormal(6, 1)", 'frequency_period = "month"'), "is for a year"),
         (("poisson(60)", "lognormal(6, 1)", 'champion = "gpd"'), "Leave out champion"),
     ],
@@ -104,7 +108,6 @@ def test_a_model_that_cannot_be_used_is_refused_before_any_write(
     assert not Path("auditapp.db").exists()
 
 
-@pytest.mark.acceptance
 def test_nothing_says_that_the_data_chose_or_support_a_stated_model(cli, small):
     later = loss_csv(2, "2019-01-01", per_year=60).partition("\n")[2]
     Path("bank.csv").write_text(loss_csv(per_year=30) + later)

@@ -67,13 +67,13 @@ PAIRS = [
 @pytest.mark.parametrize(
     ("settings", "told"),
     [
-        ("", "depend on each other as their period totals do;"),
-        (f"correlations = [{', '.join(PAIRS)}]", "depend on each other as the specification says;"),
+        ("", "depend on each other as their period totals do."),
+        (f"correlations = [{', '.join(PAIRS)}]", "depend on each other as the specification says."),
         (
             f"correlations = [{PAIRS[0]}]",
-            "says for 1 pair, and as the period totals show for the other 2;",
+            "says for 1 pair, and as the period totals show for the other 2.",
         ),
-        ("copula = 'gumbel'\ntau = -0.2", "the units\u2019 years are independent;"),
+        ("copula = 'gumbel'\ntau = -0.2", "years are independent."),
     ],
     ids=["estimated", "stated", "both", "none"],
 )

@@ -2,14 +2,14 @@
 
 from dataclasses import fields
 from decimal import Decimal
-from typing import Literal, get_args, get_origin, get_type_hints
+from typing import Literal, get_args, get_origin
 
 from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import RunRequest
 from auditapp.domain.spec import Spec
-from auditapp.ingest.archives import File, bundle
-from auditapp.ingest.losses import read_losses
+from auditapp.ingest.files.archives import File, bundle
+from auditapp.ingest.records.losses import read_losses
 from auditapp.services.recording import record_run
 from auditapp.services.sources import LossSource
 from auditapp.store import ledger, reports, reviews
@@ -34,7 +34,7 @@ def _example(kind):
 
 def one_row_each():
     kinds = (get_args(table.type)[0] for table in fields(RunResults))
-    rows = (kind(**{n: _example(t) for n, t in get_type_hints(kind).items()}) for kind in kinds)
+    rows = (kind(**{f.name: _example(f.type) for f in fields(kind)}) for kind in kinds)
     return RunResults(*((row,) for row in rows))
 
 

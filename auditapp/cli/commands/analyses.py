@@ -1,26 +1,21 @@
 """Single analyses of a dataset, each stored as a run."""
 
-from collections.abc import Callable
-
 from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
 from auditapp.cli.making_runs import run_on_file
-from auditapp.cli.options import FileOrDataset, Given, grouped
+from auditapp.cli.options import FileOrDataset, Given
 from auditapp.domain.model_names import severity_name
 
 app = Commands()
 fit = Commands(help="Fit the frequency or the severity of the losses.", no_args_is_help=True)
 app.add_typer(fit, name="fit")
 
-
-def _analysis(settings: Given, without: str = "") -> Callable[..., Callable[..., None]]:
-    reading = options.reading(listed=False, without=without)
-    return grouped("config name report fail_on verbose", reading=reading, settings=settings)
+_COMMON = "config name report fail_on verbose"
+_READING = options.reading(listed=False)
 
 
-@app.command()
-@_analysis(options.settings("method moments moment_confidence moment_intervals period levels seed"))
+@app.add(_COMMON, reading=_READING)
 def reconstruct(losses: FileOrDataset, reading: Given, settings: Given, common: Common) -> None:
     """Fit a maximum-entropy density to the total loss of each period.
 
@@ -29,8 +24,7 @@ def reconstruct(losses: FileOrDataset, reading: Given, settings: Given, common: 
     run_on_file("reconstruction", losses, reading, settings, common)
 
 
-@app.command()
-@_analysis(options.settings("route method moments frequency period", frequency="--family"))
+@app.add(_COMMON, reading=_READING)
 def decompound(losses: FileOrDataset, reading: Given, settings: Given, common: Common) -> None:
     """Estimate the severity from a count and a total for each period.
 
@@ -41,12 +35,7 @@ def decompound(losses: FileOrDataset, reading: Given, settings: Given, common: C
     run_on_file("decompounding", losses, reading, settings, common)
 
 
-@app.command()
-@_analysis(
-    options.settings(
-        "frequency groups frequency_period seed", frequency="--family", frequency_period="--period"
-    )
-)
+@app.add(_COMMON, reading=_READING)
 def disentangle(losses: FileOrDataset, reading: Given, settings: Given, common: Common) -> None:
     """Find how many populations the counts come from, and fit each one.
 
@@ -57,8 +46,7 @@ def disentangle(losses: FileOrDataset, reading: Given, settings: Given, common: 
     run_on_file("disentangling", losses, reading, settings, common)
 
 
-@app.command()
-@_analysis(options.settings("sizes subsamples method moments period levels seed"))
+@app.add(_COMMON, reading=_READING)
 def study(losses: FileOrDataset, reading: Given, settings: Given, common: Common) -> None:
     """Show how the fitted density and its figures depend on the number of periods.
 
@@ -67,14 +55,7 @@ def study(losses: FileOrDataset, reading: Given, settings: Given, common: Common
     run_on_file("study", losses, reading, settings, common)
 
 
-@fit.command()
-@_analysis(
-    options.settings(
-        "frequency frequency_period frequency_basis recent_years levels",
-        frequency="--family",
-        frequency_period="--period",
-    )
-)
+@fit.add(_COMMON, reading=_READING)
 def frequency(losses: FileOrDataset, reading: Given, settings: Given, common: Common) -> None:
     """Fit the frequency, which is the number of losses in a period.
 
@@ -87,15 +68,7 @@ def frequency(losses: FileOrDataset, reading: Given, settings: Given, common: Co
     run_on_file("frequency", losses, reading, settings, common)
 
 
-@fit.command()
-@_analysis(
-    options.settings(
-        "champion severity_threshold levels seed",
-        champion="--family",
-        severity_threshold="--threshold",
-    ),
-    without="threshold",
-)
+@fit.add(_COMMON, reading=options.reading(listed=False, without="threshold"))
 def severity(losses: FileOrDataset, reading: Given, settings: Given, common: Common) -> None:
     """Fit the severity, which is the size of one loss.
 

@@ -1,4 +1,4 @@
-"""The commands for a model that someone else built, and for stress tests."""
+"""The commands for a model that someone else built, for stress tests, and for monitoring."""
 
 import re
 from dataclasses import replace
@@ -8,21 +8,19 @@ from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.commands import lookups
 from auditapp.cli.common import Common
-from auditapp.cli.making_runs import make_run
-from auditapp.cli.options import Given, RunName, argument, grouped, option
+from auditapp.cli.making_runs import follow, make_run
+from auditapp.cli.options import Given, RunName, argument, option
 from auditapp.domain.errors import InputError
-from auditapp.domain.wording import quoted
+from auditapp.wording import quoted
 
 app = Commands()
 
 _ONCE_IN_YEARS = 100.0
 
 
-@app.command()
-@grouped(
-    "report name reason scenario_file jobs scheduler fail_on verbose",
+@app.add(
+    "report name reason scenario_file exposure_file jobs scheduler fail_on verbose",
     reading=options.reading(listed=True),
-    settings=options.settings("levels replicates seed"),
 )
 def assess(
     reading: Given,
@@ -41,7 +39,7 @@ def assess(
     """
     from auditapp.services import assessment
 
-    named = common.name, common.reason, common.scenario_file
+    named = common.name, common.reason, common.side_files
     make_run(
         replace(common, config=model),
         lambda db, workers: assessment.assess(
@@ -51,60 +49,60 @@ def assess(
     )
 
 
-@app.command()
-@grouped("jobs scheduler report verbose")
-def stress(
-    run: RunName,
-    common: Common,
-    frequency: list[float] | None = option(
-        "FACTOR", "Multiply the number of losses by this factor, such as 1.5."
-    ),
-    scale: list[float] | None = option(
-        "FACTOR", "Multiply every amount by this factor, such as 1.2."
-    ),
-    tail: list[float] | None = option(
-        "FACTOR", "Divide the tail index by this factor. A factor of 1.2 makes the tail heavier."
-    ),
-    tau: list[float] | None = option(
-        "TAU", "Raise Kendall's tau to this value for every pair of units, such as 0.5."
-    ),
-    loss: list[str] | None = option(
-        "NAME=AMOUNT[/YEARS]",
-        "Add a loss that happens once in YEARS years. The default is 100 years.",
-    ),
-    target: list[float] | None = option(
-        "AMOUNT", "A reverse stress test: find the shocks that give this VaR."
-    ),
-    unit: list[str] | None = option("NAME", "Shock only this unit's frequency, scale and tail."),
-) -> None:
+@app.add("jobs scheduler report verbose")
+def stress(run: RunName, settings: Given, common: Common) -> None:
     """Run stress tests and reverse stress tests on a run's model.
 
-    The results are stored as a new run. You can repeat each option. If you give no shock, a
-    standard set of shocks is applied.
+    The results are stored as a new run. If you give no shock, a standard set is applied.
 
     Example: auditapp stress 3 --tail 1.2 --loss "Flood=5e7/50" --target 2e8
     """
-    from auditapp.services.runs import follow_up
+    settings["stress_losses"] = [_named_loss(text) for text in settings.get("stress_losses", ())]
+    # A shock that is not given is not taken from RUN.
+    shocks = {key: settings.get(key, ()) for key in options.settings_of("stress")}
+    follow("stress", run, shocks, common)
 
-    losses = [_named_loss(text) for text in loss or ()]
-    given = {
-        "frequency": frequency,
-        "scale": scale,
-        "tail": tail,
-        "tau": tau,
-        "losses": losses,
-        "targets": target,
-        "units": unit,
-    }
-    settings = {f"stress_{key}": values or () for key, values in given.items()}
+
+@app.add("report reason fail_on verbose", reading=options.reading(listed=False))
+def monitor(
+    run: RunName,
+    losses: options.FileOrDataset,
+    reading: Given,
+    common: Common,
+    start: str = option("DATE", "The first day of the period, such as 2025-01-01.", default=...),
+    end: str = option("DATE", "The last day of the period, such as 2025-03-31.", default=...),
+    replacing: bool = option(
+        None, "Replace the earlier looks from --start onwards.", "--replace", default=False
+    ),
+) -> None:
+    """Compare the losses that were booked in a period with a run's forecast.
+
+    The result is a green, amber or red light, which is stored as a new run. The file may hold the
+    new losses or the whole history. It is read as the run's own file was. The reading options of
+    the command import can change that.
+
+    Example: auditapp monitor capital q1.csv --start 2025-01-01 --end 2025-03-31
+    """
+    from auditapp.services import monitoring
+
     make_run(
-        common,
-        lambda db, workers: (follow_up(db, "stress", common.run_id(run), settings, workers), None),
+        replace(common, jobs=1),
+        lambda db, workers: monitoring.monitor(
+            db,
+            common.run_id(run),
+            losses,
+            start,
+            end,
+            reading,
+            replacing=replacing,
+            reason=common.reason,
+            workers=workers,
+        ),
+        (losses, reading.get("index"), reading.get("rates")),
     )
 
 
-@lookups.runs.command("model")
-@grouped()
+@lookups.runs.add(name="model")
 def write_model(
     run: RunName,
     common: Common,

@@ -1,30 +1,25 @@
 """The audit trail's commands."""
 
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
-from auditapp.cli.options import RUN_HELP, RunName, argument, grouped, option
+from auditapp.cli.options import RUN_HELP, RunName, argument, option
 from auditapp.cli.output import progress_bar, tell
 from auditapp.domain.errors import InputError
 
 app = Commands(help="Search and verify the audit trail, and replay runs.", no_args_is_help=True)
 
-Pack = Annotated[
-    Path | None,
-    typer.Option(metavar="PATH", help=("Use this evidence pack instead of the database.")),
-]
+_PACK = option("PATH", "Use this evidence pack instead of the database.")
 
 
 def _own_key() -> Path:
     return Path(typer.get_app_dir("auditapp"), "checkpoint-key.pem")
 
 
-@app.command()
-@grouped("as_csv")
+@app.add("as_csv")
 def log(
     common: Common,
     actor: str | None = option("NAME", "Only the events of this person's account."),
@@ -56,8 +51,7 @@ def log(
     common.show_rows("events", rows, columns, only_in_csv=more)
 
 
-@app.command()
-@grouped()
+@app.add()
 def verify(
     common: Common,
     checkpoint: list[Path] | None = option(
@@ -69,7 +63,7 @@ def verify(
     report: list[Path] | None = option(
         "FILE", "Check that this database issued this report. You can repeat this option."
     ),
-    pack: Pack = None,
+    pack: Path | None = _PACK,
 ) -> None:
     """Check that no stored row has been changed.
 
@@ -88,22 +82,21 @@ def verify(
 
         found = verify_pack(pack)
         problems, document = found.problems, found.document()
-        lines = audit.of_pack(found)
+        lines, passed = audit.of_pack(found), audit.passed_pack(found)
     else:
         with progress_bar() as progress:
             progress("Verifying")
-            own = public_key_path(_own_key())
+            our_key = public_key_path(_own_key())
             verdict = verify_database(
-                common.database, checkpoint or (), public_key, report or (), own
+                common.database, checkpoint or (), public_key, report or (), our_key
             )
         problems, document = verdict.problems, verdict.document()
-        lines = audit.of_database(verdict)
-    common.show(document, lambda: audit.print_verdict(problems, lines))
+        lines, passed = audit.of_database(verdict), "Verified."
+    common.show(document, lambda: audit.print_verdict(problems, lines, passed))
     raise typer.Exit(1 if problems else 0)
 
 
-@app.command()
-@grouped()
+@app.add()
 def checkpoint(
     common: Common,
     output: Path | None = option("OUT.json", "The file to write. Default: checkpoint-LENGTH.json."),
@@ -138,12 +131,11 @@ def checkpoint(
     )
 
 
-@app.command()
-@grouped("jobs scheduler")
+@app.add("jobs scheduler")
 def replay(
     common: Common,
     run: str | None = argument("[RUN]", RUN_HELP, default=None),
-    pack: Pack = None,
+    pack: Path | None = _PACK,
     tolerance: float | None = option(
         "SHARE", "The relative difference that is accepted. Default: 1e-6."
     ),
@@ -172,8 +164,7 @@ def replay(
     raise typer.Exit(0 if found.ok else 1)
 
 
-@app.command()
-@grouped()
+@app.add()
 def trace(run: RunName, common: Common) -> None:
     """Trace a run's figures back to its models, its data and the people involved.
 

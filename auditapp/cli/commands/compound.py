@@ -2,13 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
-from auditapp.cli.options import Given, argument, grouped, option
+from auditapp.cli.options import Given, argument, option
 from auditapp.cli.output import print_json, print_table, say
 from auditapp.domain.errors import InputError
-from auditapp.domain.wording import counted, figure, measure_name
+from auditapp.wording import counted, figure, measure_name
 
 if TYPE_CHECKING:
     from auditapp.domain.results import RunResults
@@ -16,8 +15,7 @@ if TYPE_CHECKING:
 app = Commands()
 
 
-@app.command()
-@grouped("ignored_db", settings=options.settings("levels seed"))
+@app.add("ignored_db")
 def compound(
     settings: Given,
     common: Common,
@@ -65,6 +63,7 @@ def compound(
         return
     simulated = f" ({counted(found.years, 'year')}, seed {spec.seed})" if found.years else ""
     say(f"Frequency {model.frequency}, severity {model.severity}, computed by {engine}{simulated}")
+    say(found.typical.in_words)
     say(f"Mean: {figure(found.mean, 6)}\n")
     _print_figures(found.results, "Standard error" if found.years else "Grid error")
     print_findings(found.results)

@@ -7,16 +7,15 @@ from pathlib import Path
 from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
-from auditapp.cli.options import Given, argument, grouped, option
+from auditapp.cli.options import Given, argument, option
 from auditapp.cli.output import print_json, progress_bar, say, tell
 from auditapp.domain.errors import InputError
-from auditapp.domain.wording import counted, quoted
+from auditapp.wording import counted, quoted
 
 app = Commands()
 
 
-@app.command("import")
-@grouped("name reason", reading=options.reading(listed=True))
+@app.add("name reason", reading=options.reading(listed=True), name="import")
 def import_file(
     reading: Given,
     common: Common,
@@ -60,8 +59,7 @@ def import_file(
     say(common.next_step(f"{step} {quoted(dataset.reference)}"))
 
 
-@app.command()
-@grouped("ignored_db", reading=options.reading(listed=True))
+@app.add("ignored_db", reading=options.reading(listed=True))
 def init(
     reading: Given,
     common: Common,
@@ -84,7 +82,7 @@ def init(
     tables = {key: os.path.relpath(reading[key], output.parent) for key in named}
     facts = write_spec_template(file, read_options(reading), tables, output)
     common.show(
-        {"specification": {"path": str(output), "units": [one.unit for one in facts.units]}},
+        {"specification": {"path": str(output), "units": [unit.unit for unit in facts.units]}},
         f"Wrote {output}. Check its "
         f"settings{'' if facts.threshold else ', and set the threshold'}.\nNext: auditapp run "
         f"{quoted(str(file))} --config {quoted(str(output))}",
@@ -104,8 +102,7 @@ def _write_example(output: Path, reading: Given, common: Common) -> None:
     )
 
 
-@app.command()
-@grouped("ignored_db")
+@app.add("ignored_db")
 def simulate(
     common: Common,
     frequency: str = option(
@@ -120,21 +117,29 @@ def simulate(
     ),
     years: int = option("N", "The number of years to simulate.", default=10),
     last_year: int = option("YEAR", "The last year of the history.", default=2025),
+    periods: int | None = option(
+        "N", "Write the count and the total of N undated periods. The frequency is then of one."
+    ),
     threshold: float = option("X", "Omit losses below X.", default=0.0),
     seed: int = option("N", "The seed of the random numbers.", default=1),
     output: Path = option("OUT.csv", "The file to write.", default=Path("simulated.csv")),
 ) -> None:
-    """Write a file of simulated losses, from a model that you state.
+    """Write a file of simulated losses or period totals, from a model that you state.
 
     Example: auditapp simulate --frequency "poisson(50)" --severity "lognormal(9, 1.5)"
     """
     from auditapp.services.simulation import Simulation, write_simulation
 
-    model = Simulation(frequency, severity, years, last_year, seed, threshold)
-    rows = write_simulation(model, output)
+    model = Simulation(frequency, severity, years, last_year, seed, threshold, periods)
+    rows, typical = write_simulation(model, output), model.typical
     recorded_from = f" --threshold {threshold!r}" if threshold else ""
+    written = counted(rows, "simulated loss", "simulated losses")
+    told, command = typical.in_words, "run"
+    if periods:
+        written, command = counted(rows, "simulated period total"), "reconstruct"
+        told = told.replace("a year", "a period")
     common.show(
-        {"simulation": {"path": str(output), "rows": rows, **asdict(model)}},
-        f"Wrote {counted(rows, 'simulated loss', 'simulated losses')} to {output} (seed {seed})\n"
-        f"Next: auditapp run {quoted(str(output))}{recorded_from}",
+        {"simulation": {"path": str(output), "rows": rows, **asdict(model), **typical._asdict()}},
+        f"Wrote {written} to {output} (seed {seed})\n{told}\n"
+        f"Next: auditapp {command} {quoted(str(output))}{recorded_from}",
     )

@@ -7,11 +7,11 @@ from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
 from auditapp.cli.making_runs import make_run
-from auditapp.cli.options import RUN_HELP, RunName, argument, grouped, option
+from auditapp.cli.options import RUN_HELP, RunName, argument, option
 from auditapp.cli.output import print_csv, print_json, progress_bar, say, tell
-from auditapp.domain.wording import quoted
 from auditapp.reporting.plain import plain
 from auditapp.services.messages import UNREGISTERED
+from auditapp.wording import quoted, sentences
 
 app = Commands()
 datasets, runs, upkeep = (Commands(no_args_is_help=True) for _ in range(3))
@@ -22,29 +22,29 @@ app.add_typer(upkeep, name="db", help="Check or upgrade the database's schema.")
 _RUN_COLUMNS = (
     "run name version kind status dataset parent actor finished_at state approved_by approved_at "
     "superseded_by result_digest error reason reference level capital lower upper confidence "
-    "net_capital net_lower net_upper amount_unit"
+    "net_capital net_lower net_upper amount_unit stressed_capital"
 )
 _LOSSES_ON_A_SCREEN = 10
 
 
-@datasets.command("list")
-@grouped("as_csv")
+@datasets.add("as_csv", name="list")
 def list_datasets(common: Common) -> None:
     """List every version of every dataset."""
     from auditapp.services.documents import dataset_document
     from auditapp.services.lookup import all_datasets
 
     found = all_datasets(common.database)
-    rows = [dataset_document(one) | {"amount_unit": one.facts.amount_unit} for one in found]
+    rows = [
+        dataset_document(dataset) | {"amount_unit": dataset.facts.amount_unit} for dataset in found
+    ]
     columns = ["name", "version", "rows", "total", "first", "last", "threshold", "source"]
     more = ["sha256", "actor", "imported_at", "reason", "amount_unit"]
-    if any(one.facts.scale for one in found) and not common.as_csv:
+    if any(dataset.facts.scale for dataset in found) and not common.as_csv:
         columns.insert(columns.index("total") + 1, "amount_unit")
     common.show_rows("datasets", rows, columns, only_in_csv=more)
 
 
-@datasets.command("show")
-@grouped("as_csv")
+@datasets.add("as_csv", name="show")
 def show_dataset(
     common: Common,
     reference: str = argument("DATASET", "A dataset: NAME, or NAME@2 for one version."),
@@ -64,9 +64,8 @@ def show_dataset(
     common.show_rows("periods", rows, list(rows[0] if rows else []))
 
 
-@datasets.command("diff")
-@grouped("as_csv")
-def diff_datasets(
+@datasets.add("as_csv", name="diff")
+def diff_versions(
     common: Common,
     old: str = argument(
         "OLD",
@@ -80,19 +79,18 @@ def diff_datasets(
     Example: auditapp datasets diff bank@1 bank@2
     """
     from auditapp.cli.summaries.dataset import print_diff
-    from auditapp.services import dataset_diff
+    from auditapp.services.dataset_diff import Change, diff_datasets
 
-    diff = dataset_diff.diff_datasets(common.database, old, new)
+    diff = diff_datasets(common.database, old, new)
     if common.as_json:
         print_json(diff.document())
     elif common.as_csv:
-        print_csv(list(map(vars, diff.changes)), [one.name for one in fields(dataset_diff.Change)])
+        print_csv(list(map(vars, diff.changes)), [field.name for field in fields(Change)])
     else:
         print_diff(diff)
 
 
-@runs.command("list")
-@grouped("as_csv verbose")
+@runs.add("as_csv verbose", name="list")
 def list_runs(
     common: Common,
     name: str | None = option("NAME", "Only the runs with this name.", "--name"),
@@ -104,7 +102,7 @@ def list_runs(
     kind: str | None = option("KIND", "Only the runs of this kind, such as capital.", "--kind"),
     last: int | None = option(
         "N",
-        "Only the last N completed runs. Validations, resamplings and stress tests are left "
+        "Only the last N completed runs. Looks, validations, resamplings and stress tests are left "
         "out, unless --kind or --state selects them.",
         min=1,
     ),
@@ -135,8 +133,7 @@ def list_runs(
         )
 
 
-@runs.command("show")
-@grouped("as_csv verbose")
+@runs.add("as_csv verbose", name="show")
 def show_run(run: RunName, common: Common) -> None:
     """Show one run.
 
@@ -158,7 +155,7 @@ def show_run(run: RunName, common: Common) -> None:
         columns = ["unit", "model", "role", "horizon", "measure", "level", "value"]
         print_csv(rows, [*columns, "lower", "upper"])
     elif not common.verbose:
-        print_summary(stored, lines_after=3 + bool(stored.approver_roles))
+        print_summary(stored, lines_after=3 + bool(stored.approver_roles) + bool(stored.later_note))
         print_review(stored)
         say(f"Details: {common.command(f'runs show {stored.header.id} --verbose')}")
     else:
@@ -169,8 +166,7 @@ def show_run(run: RunName, common: Common) -> None:
             say(f"Result digest {stored.header.result_digest}")
 
 
-@runs.command("diff")
-@grouped("as_csv")
+@runs.add("as_csv", name="diff")
 def diff_runs(
     common: Common,
     old: str = argument("A", "The earlier run: its number, or NAME@1."),
@@ -178,36 +174,40 @@ def diff_runs(
 ) -> None:
     """Explain why capital moved between two runs.
 
-    The change is split into the data, the specification, scenarios and insurance.
+    The change is split into the data, the specification, scenarios and insurance. The headline VaR
+    is also split by cause and by unit.
 
     Example: auditapp runs diff capital@1 capital@2
     """
     from auditapp.cli.summaries.audit import print_movement
     from auditapp.services.audit.movement import explain_movement
 
+    first, second = common.run_id(old), common.run_id(new)
     with progress_bar() as progress:
         progress("Comparing")
-        found = explain_movement(common.database, common.run_id(old), common.run_id(new))
+        found = explain_movement(common.database, first, second)
     if common.as_json:
         print_json(found.document())
     elif common.as_csv:
-        rows = [vars(row) | vars(step) for row in found.figures for step in row.steps]
+        bases = {"gross": found.figures, "net": found.net_figures}
+        rows = [
+            vars(row) | vars(step) | {"basis": basis}
+            for basis, figures in bases.items()
+            for row in figures
+            for step in row.steps
+        ]
         columns = ["measure", "level", "old", "step", "change", "value", "champion"]
-        if found.net_figures:
-            net = [vars(row) | vars(step) for row in found.net_figures for step in row.steps]
-            rows = [row | {"basis": "gross"} for row in rows] + [r | {"basis": "net"} for r in net]
-        print_csv(rows, columns + ["basis"] * bool(found.net_figures))
+        print_csv(rows, [*columns, "basis"] if found.net_figures else columns)
     else:
         print_movement(found)
 
 
-@runs.command("export")
-@grouped()
+@runs.add(name="export")
 def export_run(
     run: RunName,
     common: Common,
     output: Path | None = option("PATH", "A new folder or .zip. Default: run-RUN-evidence."),
-    config: options.StyleConfig = None,
+    config: Path | None = options.STYLE_CONFIG,
 ) -> None:
     """Write an evidence pack, which can be checked and replayed without the database.
 
@@ -231,8 +231,7 @@ def export_run(
     )
 
 
-@runs.command("recover")
-@grouped("verbose")
+@runs.add("verbose", name="recover")
 def recover_run(
     common: Common, file: Path = argument("FILE", "The file that the run wrote.")
 ) -> None:
@@ -246,8 +245,7 @@ def recover_run(
     tell(f"The run is stored. You may delete {file}.")
 
 
-@app.command()
-@grouped("as_csv")
+@app.add("as_csv")
 def losses(
     common: Common,
     run: str = option("RUN", RUN_HELP, "--run", default=...),
@@ -271,8 +269,7 @@ def losses(
         common.show(found.document(), lambda: print_losses(found))
 
 
-@app.command()
-@grouped("as_csv")
+@app.add("as_csv")
 def scenarios(common: Common) -> None:
     """List every version of every expert scenario, with the runs that used it."""
     from auditapp.services.scenarios import scenario_versions
@@ -284,22 +281,23 @@ def scenarios(common: Common) -> None:
     common.show_rows("scenarios", rows, columns, only_in_csv=["rationale", "entered_by"])
 
 
-@upkeep.command()
-@grouped()
+@upkeep.add()
 def status(common: Common) -> None:
     """Show whether the database's schema is up to date. Nothing is changed."""
-    from auditapp.services.upkeep import schema_status
+    from auditapp.store import schema
 
-    found = schema_status(common.database)
+    found = schema.status(common.database)
     common.show(asdict(found), found.explanation)
 
 
-@upkeep.command()
-@grouped()
+@upkeep.add()
 def upgrade(common: Common) -> None:
     """Create the schema, or bring it up to date. A SQLite file is backed up first."""
-    from auditapp.services.upkeep import upgrade_schema
+    from auditapp.store import schema
 
-    found, document = upgrade_schema(common.database)
-    backup = document["backup"]
-    common.show(document, found.explanation + f" It was first copied to {backup}" * bool(backup))
+    before, backup = schema.upgrade(common.database)
+    found = schema.status(common.database)
+    common.show(
+        vars(found) | {"previous_revision": before.revision, "backup": backup and str(backup)},
+        sentences(found.explanation, backup and f"It was first copied to {backup}"),
+    )

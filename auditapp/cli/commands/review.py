@@ -6,7 +6,7 @@ import typer
 
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
-from auditapp.cli.options import RunName, argument, grouped
+from auditapp.cli.options import RunName, argument
 from auditapp.cli.output import print_json, say
 
 if TYPE_CHECKING:
@@ -16,16 +16,11 @@ app = Commands(
     help="Submit a run, respond to its findings, and approve or reject it.", no_args_is_help=True
 )
 
-Comment = Annotated[
-    str,
-    typer.Option(
-        "--comment", "-m", metavar="TEXT", help=("Your comment. It is kept in the audit trail.")
-    ),
-]
+_COMMENT_HELP = "Your comment. It is kept in the audit trail."
+Comment = Annotated[str, typer.Option("--comment", "-m", metavar="TEXT", help=_COMMENT_HELP)]
 
 
-@app.command()
-@grouped()
+@app.add()
 def submit(run: RunName, comment: Comment, common: Common) -> None:
     """Submit a run for approval.
 
@@ -34,8 +29,7 @@ def submit(run: RunName, comment: Comment, common: Common) -> None:
     _review(run, "submit", comment, common)
 
 
-@app.command()
-@grouped()
+@app.add()
 def respond(
     run: RunName,
     comment: Comment,
@@ -53,8 +47,7 @@ def respond(
     _show(review.respond(common.database, common.run_id(run), finding, comment), common)
 
 
-@app.command()
-@grouped()
+@app.add()
 def approve(run: RunName, comment: Comment, common: Common) -> None:
     """Approve a run that someone else made.
 
@@ -65,8 +58,7 @@ def approve(run: RunName, comment: Comment, common: Common) -> None:
     _review(run, "approve", comment, common)
 
 
-@app.command()
-@grouped()
+@app.add()
 def reject(run: RunName, comment: Comment, common: Common) -> None:
     """Reject a submitted run, or withdraw an approval.
 
@@ -75,10 +67,9 @@ def reject(run: RunName, comment: Comment, common: Common) -> None:
     _review(run, "reject", comment, common)
 
 
-@app.command()
-@grouped()
+@app.add()
 def show(run: RunName, common: Common) -> None:
-    """Show a run's review: its state, its history, and the findings that need a response."""
+    """Show a run's review: its state, its history, and every finding with its responses."""
     from auditapp.services.lookup import completed_run
 
     _show(completed_run(common.database, common.run_id(run)), common)
@@ -92,10 +83,12 @@ def _review(run: str, action: "ReviewAction", comment: str, common: Common) -> N
 
 def _show(run: "StoredRun", common: Common) -> None:
     from auditapp.cli.summaries.run import print_review
-    from auditapp.services.documents import review_document
+    from auditapp.services.documents import finding_documents, review_document
 
     if common.as_json:
-        print_json({"run": run.header.id, "review": review_document(run)})
+        numbered = enumerate(finding_documents(run.results), 1)
+        findings = [{"number": number, **finding} for number, finding in numbered]
+        print_json({"run": run.header.id, "review": review_document(run), "findings": findings})
         return
     say(f"Run {run.header.id}: {run.header.name}, version {run.header.version}")
     print_review(run, in_full=True)

@@ -2,23 +2,20 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Literal
 
 from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
-from auditapp.cli.making_runs import issue, make_run, run_on_file
-from auditapp.cli.options import FileOrDataset, Given, RunName, grouped, option
+from auditapp.cli.making_runs import follow, issue, make_run, run_on_file
+from auditapp.cli.options import FileOrDataset, Given, RunName, option
 from auditapp.cli.output import tell
-from auditapp.domain.errors import InputError
 
 app = Commands()
 
 _FOLLOWING = "jobs scheduler fail_on report verbose"
 
 
-@app.command()
-@grouped("report jobs scheduler verbose", settings=options.settings("seed replicates"))
+@app.add("report jobs scheduler verbose")
 def demo(settings: Given, common: Common) -> None:
     """Simulate a bank's losses, estimate its capital, and write demo-report.pdf.
 
@@ -28,9 +25,8 @@ def demo(settings: Given, common: Common) -> None:
     from auditapp.services.report import can_make_pdfs
 
     path = common.report or Path(f"demo-report.{'pdf' if can_make_pdfs() else 'html'}")
-    given = replace(common, report=path)
     make_run(
-        given,
+        replace(common, report=path),
         lambda database, workers: (run_demo(database, settings, workers), None),
         entity="A simulated bank",
     )
@@ -41,14 +37,9 @@ def demo(settings: Given, common: Common) -> None:
         )
 
 
-@app.command()
-@grouped(
-    "report name reason config scenario_file jobs scheduler fail_on verbose",
+@app.add(
+    "report name reason config scenario_file exposure_file jobs scheduler fail_on verbose",
     reading=options.reading(listed=True),
-    settings=options.settings(
-        "champion selection copula frequency_basis period method moments levels replicates "
-        "interval split seed"
-    ),
 )
 def run(
     losses: FileOrDataset,
@@ -69,8 +60,7 @@ def run(
     run_on_file("capital", losses, reading, settings, common)
 
 
-@app.command()
-@grouped(_FOLLOWING, settings=options.settings("split folds holdout seed"))
+@app.add(_FOLLOWING)
 def validate(
     run: RunName,
     settings: Given,
@@ -85,24 +75,10 @@ def validate(
 
     Example: auditapp validate 3 --holdout 0.4
     """
-    if against is not None and settings.keys() - {"seed"}:
-        raise InputError(
-            "With --against, no data are held out. Leave out --split, --folds and --holdout."
-        )
-    if "folds" in settings and (split := settings.setdefault("split", "k-fold")) != "k-fold":
-        raise InputError(
-            f"--folds is for --split k-fold, not {split}. Leave out one of the two options."
-        )
-    _follow("validation", run, settings, common, against)
+    follow("validation", run, settings, common, against)
 
 
-@app.command()
-@grouped(
-    _FOLLOWING,
-    settings=options.settings(
-        "interval replicates levels confidence seed", interval="--interval --method"
-    ),
-)
+@app.add(_FOLLOWING)
 def resample(run: RunName, settings: Given, common: Common) -> None:
     """Compute the intervals of a run's VaR and TVaR again, as a new run.
 
@@ -110,35 +86,17 @@ def resample(run: RunName, settings: Given, common: Common) -> None:
 
     Example: auditapp resample 3 --replicates 5000
     """
-    _follow("resampling", run, settings, common)
+    follow("resampling", run, settings, common)
 
 
-def _follow(
-    kind: Literal["validation", "resampling"],
-    run: str,
-    settings: Given,
-    common: Common,
-    against: str | None = None,
-) -> None:
-    from auditapp.services.runs import follow_up
-
-    make_run(
-        common,
-        lambda db, workers: (
-            follow_up(db, kind, common.run_id(run), settings, workers, against),
-            None,
-        ),
-        [against],
-    )
-
-
-@app.command()
-@grouped()
+@app.add()
 def report(
     run: RunName,
     common: Common,
-    output: Path | None = option("OUT.pdf", "A .pdf, .html or .xlsx file. Default: run-RUN.pdf."),
-    config: options.StyleConfig = None,
+    output: Path | None = option(
+        "OUT.pdf", "A .pdf, .docx, .html or .xlsx file. Default: run-RUN.pdf."
+    ),
+    config: Path | None = options.STYLE_CONFIG,
     entity: str | None = option("NAME", "The firm's name."),
     logo: Path | None = option("FILE", "The firm's logo: a PNG, JPEG or SVG file."),
     currency: str | None = option("TEXT", 'The unit of the amounts, such as "million DKK".'),
@@ -147,10 +105,13 @@ def report(
     ),
     paper: str | None = option("SIZE", "The paper size: A4 (default) or Letter."),
     templates: Path | None = option(
-        "FOLDER", "A folder of templates that replace the built-in ones."
+        "FOLDER", "A folder with the firm's own house.css, print.css or report.html."
+    ),
+    word_template: Path | None = option(
+        "FILE", "A Word file whose styles, header and footer a .docx report takes."
     ),
 ) -> None:
-    """Write a run's report as a PDF, an HTML page or a workbook.
+    """Write a run's report as a PDF, a Word file, an HTML page or a workbook.
 
     The report is made only from what the database holds.
 
@@ -161,8 +122,11 @@ def report(
     database, run_id = common.database, common.run_id(run)
     path = output or Path(f"run-{run_id}.pdf")
     look = {"entity": entity, "logo": logo, "currency": currency, "paper": paper}
-    look |= {"reporting_date": reporting_date, "templates": templates}
-    issued = issue(
-        database, run_id, path, checked_style(database, path, config, look, [logo], run_id)
-    )
+    look |= {
+        "reporting_date": reporting_date,
+        "templates": templates,
+        "word_template": word_template,
+    }
+    style = checked_style(database, path, config, look, run_id=run_id)
+    issued = issue(database, run_id, path, style)
     common.show({"report": asdict(issued)}, f"Report: {issued.path}")

@@ -1,25 +1,50 @@
 """The outcome of a verification, a replay or a comparison, for a person at a terminal."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from auditapp.cli.output import print_table, say, say_unshown, wrapped
+from auditapp.cli.output import print_table, say, say_blocks, say_unshown, say_wrapped
 from auditapp.cli.summaries.dataset import print_bridge
-from auditapp.domain.wording import ABSENT, counted, figure, measure_name
+from auditapp.domain.findings import WHOLE_FILE
+from auditapp.domain.titles import model_label
+from auditapp.render.blocks import Table
+from auditapp.render.cells import Cell, amount, interval, number
 from auditapp.reporting.plain import plain
-from auditapp.reporting.summaries.blocks import model_label
+from auditapp.wording import (
+    counted,
+    figure,
+    in_plain_words,
+    measure_name,
+    sentences,
+    shortened,
+    signed,
+)
 
 if TYPE_CHECKING:
+    from auditapp.services.audit.causes import Explanation
     from auditapp.services.audit.comparison import Difference
-    from auditapp.services.audit.movement import Movement
+    from auditapp.services.audit.data_steps import Cause
+    from auditapp.services.audit.movement import FigureMovement, Movement
     from auditapp.services.audit.replay import Replay
     from auditapp.services.audit.verify import DatabaseCheck
     from auditapp.services.packs.check import PackCheck
     from auditapp.store.verification import Problem
 
-_MOST_SHOWN = 30
+_MOST_SHOWN, _LONGEST_VALUE = 30, 400
+_UNITS_OF_A_CAUSE = 4
+_CAUSES = {
+    "removed": "Removed losses",
+    "index": "Price index and exchange rates",
+    "restated": "Restated losses",
+    "late-losses": "Late losses",
+    "new-year": "New year",
+    "exposure": "Exposure",
+    "specification": "Specification",
+    "simulation-error": "Simulation error",
+    "software": "Software",
+}
 
 
 def of_database(verdict: "DatabaseCheck") -> Iterator[str]:
@@ -31,13 +56,14 @@ def of_database(verdict: "DatabaseCheck") -> Iterator[str]:
     yield f"Latest hash: {chain.head}"
     if not chain.rows:
         yield "This database holds no dataset and no run. Check that --db names the right one."
-    for one in (one for one in verdict.checkpoints if one.ok):
-        yield f"The first {one.length:,} events are those signed on {one.created_at} in {one.path}."
-        if not one.key_trusted:
+    for checkpoint in (checkpoint for checkpoint in verdict.checkpoints if checkpoint.ok):
+        where = f"on {checkpoint.created_at} in {checkpoint.path}"
+        yield f"The first {checkpoint.length:,} events are those signed {where}."
+        if not checkpoint.key_trusted:
             yield (
-                f"The checkpoint carries its own key, with the fingerprint {one.fingerprint}. "
-                "That key could be anyone's. To check who signed it, give the signer's key with "
-                "--public-key."
+                "The checkpoint carries its own key, with the fingerprint "
+                f"{checkpoint.fingerprint}. That key could be anyone's. To check who signed it, "
+                "give the signer's key with --public-key."
             )
     if not verdict.checkpoints:
         yield (
@@ -57,10 +83,16 @@ def of_database(verdict: "DatabaseCheck") -> Iterator[str]:
 def of_pack(verdict: "PackCheck") -> Iterator[str]:
     yield f"Checked {counted(verdict.files, 'file')} of run {verdict.run}."
     if not verdict.problems:
+        if not verdict.report_checked:
+            yield (
+                "The pack was made by a reader, or by the first release. Anyone could have "
+                "replaced its report. Take the figures from run.json, or print the report again "
+                "from the database."
+            )
         yield "Its source, specification, results and review agree with these audit events:"
         yield from (f"{row['sequence']} {row['action']} {row['hash']}" for row in verdict.events)
         if review := verdict.review:
-            approver = f" It was approved by {review.approved_by}." * bool(review.approved_by)
+            approver = f" It was approved by {review.approved_by}." if review.approved_by else ""
             yield f"When the pack was made, the run's state was {review.state}.{approver}"
         yield (
             "A pack cannot prove that its events come from the database. To confirm that, "
@@ -74,13 +106,20 @@ def of_pack(verdict: "PackCheck") -> Iterator[str]:
         )
 
 
-def print_verdict(problems: Sequence["Problem"], lines: Iterable[str]) -> None:
-    say(f"FAILED: {counted(len(problems), 'problem')}." if problems else "Verified.")
+def passed_pack(verdict: "PackCheck") -> str:
+    """The first line for a pack without problems."""
+    if verdict.report_checked:
+        return "Verified."
+    return "The results are verified. The report was not checked, as no audit event records it."
+
+
+def print_verdict(problems: Sequence["Problem"], lines: Iterable[str], passed: str) -> None:
+    say(f"FAILED: {counted(len(problems), 'problem')}." if problems else passed)
     for problem in problems[:_MOST_SHOWN]:
-        say(wrapped(f"{problem.subject}: {problem.message}", "  ", hanging="    "))
+        say_wrapped(f"{problem.subject}: {problem.message}", "  ", hanging="    ")
     say_unshown(len(problems) - _MOST_SHOWN)
     for line in lines:
-        say(wrapped(line))
+        say_wrapped(line)
 
 
 def print_replay(replay: "Replay") -> None:
@@ -89,26 +128,28 @@ def print_replay(replay: "Replay") -> None:
         f"{counted(replay.figures, 'figure')} to a relative tolerance of {replay.tolerance:g}"
     )
     if replay.ok:
-        say(
-            f"Run {replay.run} is reproduced{', to the last bit' * replay.identical}. Compared "
-            f"{compared}."
-        )
+        how = ", to the last bit" if replay.identical else ""
+        if replay.known_faults:
+            how += f", with {counted(len(replay.known_faults), 'known fault')}"
+        say(f"Run {replay.run} is reproduced{how}. Compared {compared}.")
     else:
         say(
             f"MISMATCH in run {replay.run}: {counted(len(found.mismatches), 'difference')}. "
             f"Compared {compared}.\n"
         )
         _print_differences(found.mismatches)
+    if replay.known_faults:
+        say_wrapped("\nAn earlier release had these faults, and a replay repeats them:")
+    for fault in replay.known_faults:
+        say_wrapped(f"- {fault}", "  ", hanging="  ")
     if found.within_error:
-        figures = counted(len(found.within_error), "figure")
-        told = (
-            "Some results differ by no more than the error of a simulation or of a numerical "
-            f"search: {figures}."
+        say_wrapped(
+            "\nSome results differ by no more than the error of a simulation or of a numerical "
+            f"search: {counted(len(found.within_error), 'figure')}."
         )
-        say("\n" + wrapped(told))
     _print_changes(found.changes)
     for note in replay.notes:
-        say("\n" + wrapped(note))
+        say_wrapped(f"\n{note}")
     _print_pairs("The software has changed since the run was made (then -> now):", replay.versions)
     if not replay.versions:
         say("The program and its libraries have the versions that the run used.")
@@ -116,8 +157,8 @@ def print_replay(replay: "Replay") -> None:
 
 def _print_differences(differences: Sequence["Difference"]) -> None:
     rows = (
-        [one.table, one.row, one.column or "", _cell(one.stored), _cell(one.replayed)]
-        for one in differences[:_MOST_SHOWN]
+        [row.table, row.row, row.column or "", _cell(row.stored), _cell(row.replayed)]
+        for row in differences[:_MOST_SHOWN]
     )
     print_table([["Table", "Row", "Column", "Stored", "Replayed"], *rows])
     say_unshown(len(differences) - _MOST_SHOWN)
@@ -126,12 +167,13 @@ def _print_differences(differences: Sequence["Difference"]) -> None:
 def _print_changes(changes: Sequence["Difference"]) -> None:
     if not changes:
         return
-    tables = Counter(one.table for one in changes)
+    tables = Counter(row.table for row in changes)
     listed = ", ".join(f"{count:,} in {table}" for table, count in tables.items())
-    told = f"Today's software gives different supporting results: {listed}. Use --json to see them."
-    say("\n" + wrapped(told))
-    verdicts = [one for one in changes if (one.table, one.column) == ("model_verdicts", "verdict")]
-    if conclusions := [*verdicts, *(one for one in changes if one.table == "findings")]:
+    say_wrapped(
+        f"\nToday's software gives different supporting results: {listed}. Use --json to see them."
+    )
+    verdicts = [row for row in changes if (row.table, row.column) == ("model_verdicts", "verdict")]
+    if conclusions := [*verdicts, *(row for row in changes if row.table == "findings")]:
         say("These verdicts and findings differ. Read them before you rely on the run.\n")
         _print_differences(conclusions)
 
@@ -146,23 +188,17 @@ def print_movement(movement: "Movement") -> None:
     for label, figures in (("", movement.figures), ("Net of insurance", movement.net_figures)):
         if figures:
             first, last = (f"Run {run.header.id}" for run in (movement.old, movement.new))
-            table = [
-                [label, first, *(s.step.capitalize() for s in figures[0].steps), last, "Change"]
-            ]
-            for row in figures:
-                cells = (
-                    figure(row.old),
-                    *(_signed(one.change) for one in row.steps),
-                    figure(row.new),
-                )
-                table.append([measure_name(row.measure, row.level), *cells, _signed(row.change)])
+            steps = (step.step.capitalize() for step in figures[0].steps)
+            table = [[label, first, *steps, last, "Change"], *map(_moved, figures)]
             say()
             print_table(table, right=range(1, len(table[0])))
     if movement.figures:
-        steps = movement.figures[0].steps
-        models = [movement.old.results.headline.model, *(step.champion for step in steps)]
-        labels = (model_label(name) for name, _ in groupby(models))
-        say(wrapped(f"Champion: {' -> '.join(labels)}"))
+        later = (step.champion for step in movement.figures[0].steps)
+        models = groupby([movement.old.results.headline.model, *later])
+        labels = (model_label(name) for name, _ in models)
+        say_wrapped(f"Champion: {' -> '.join(labels)}")
+    _print_causes(movement.explanation)
+    say_blocks(*_moments(movement))
     if movement.data:
         say("\nData")
         print_bridge(movement.data)
@@ -172,29 +208,133 @@ def print_movement(movement: "Movement") -> None:
         movement.new.header.dataset.reason if movement.data else None,
         movement.new.header.reason,
     )
-    for text in (
-        *(f"Reason given: {one}" for one in dict.fromkeys(filter(None, reasons))),
-        *movement.notes,
-    ):
-        say("\n" + wrapped(text))
+    for reason in dict.fromkeys(filter(None, reasons)):
+        say_wrapped(f"\nReason given: {reason}")
+    for note in movement.notes:
+        say_wrapped(f"\n{note}")
 
 
-def _print_pairs(title: str, pairs: Any) -> None:
-    if pairs:
-        say(f"\n{title}")
-    for name, (old, new) in pairs.items():
-        say(wrapped(f"{name}: {_cell(old)} -> {_cell(new)}", "  ", hanging="    "))
+def _print_causes(explanation: "Explanation") -> None:
+    if not explanation.causes:
+        return
+    top = explanation.headline
+    rows = [["Cause", "Change"], *_cause_rows(explanation), ["All causes", signed(top.change)]]
+    say(f"\nWhy {measure_name('var', top.level)} moved")
+    print_table(rows, right=[1])
+    say_wrapped(f"\n{_causes_in_words(explanation)}")
+    if explanation.losses:
+        say_wrapped(
+            "\nThese single losses changed most. They are ranked by the change in their amount, "
+            "and not by their effect on capital."
+        )
+        _print_changed_losses(explanation)
 
 
-def _cell(value: object) -> str:
-    return (
-        "none"
-        if value is None
-        else f"{value:.10g}"
-        if isinstance(value, float)
-        else str(plain(value))
+def _cause_rows(explanation: "Explanation") -> Iterator[list[str]]:
+    for cause, change in explanation.by_cause.items():
+        yield [_CAUSES[cause], signed(change)]
+        parts = [row for row in explanation.causes if row.cause == cause]
+        if [row.unit for row in parts] == [WHOLE_FILE]:
+            continue
+        shown = parts if len(parts) <= _UNITS_OF_A_CAUSE + 1 else parts[:_UNITS_OF_A_CAUSE]
+        for row in shown:
+            name = "The firm as a whole" if row.unit == WHOLE_FILE else row.unit
+            yield [f"  {name}", signed(row.change)]
+        if rest := parts[len(shown) :]:
+            yield [f"  {len(rest):,} others", signed(sum(row.change for row in rest))]
+
+
+def _causes_in_words(explanation: "Explanation") -> str:
+    top, totals = explanation.headline, explanation.by_cause
+    name, change = measure_name("var", top.level), top.change or 0.0
+    main, *others = sorted(totals, key=lambda cause: -abs(totals[cause]))
+    part = next(row for row in explanation.causes if row.cause == main)
+    against = next((cause for cause in others if totals[cause] * totals[main] < 0), None)
+
+    def told(cause: "Cause") -> str:
+        return f"{_CAUSES[cause].lower()} ({signed(totals[cause])})"
+
+    return sentences(
+        f"{name} {'rose' if change > 0 else 'fell'} by {figure(abs(change))}, from "
+        f"{figure(top.old)} to {figure(top.new)}."
+        if change
+        else f"{name} did not move.",
+        f"The {'largest' if others else 'only'} cause is {told(main)}.",
+        part.unit != WHOLE_FILE and f"Its largest part is in {part.unit} ({signed(part.change)}).",
+        against and f"The largest cause in the other direction is {told(against)}.",
+        top.standard_error
+        and f"The figure is simulated, with a standard error of {figure(top.standard_error, 2)}. "
+        "A change of about that size or less may be partly chance.",
     )
 
 
-def _signed(change: float | None) -> str:
-    return ABSENT if change is None else f"{'+' * (change > 0)}{figure(change)}"
+def _print_changed_losses(explanation: "Explanation") -> None:
+    rows = [["Loss", "Date", "Unit", "Cause", "Before", "After"]]
+    for loss in explanation.losses:
+        line = f"line {loss.new_line}" if loss.new_line else f"old line {loss.old_line}"
+        amounts = (figure(a if a is None else float(a)) for a in (loss.old_amount, loss.new_amount))
+        rows.append([loss.event_id or line, str(loss.date or ""), loss.unit, loss.cause, *amounts])
+    if all(loss.unit == WHOLE_FILE for loss in explanation.losses):
+        rows = [[*row[:2], *row[3:]] for row in rows]
+    print_table(rows, right=range(len(rows[0]) - 2, len(rows[0])))
+
+
+def _moved(row: "FigureMovement") -> list[str]:
+    name, changes = measure_name(row.measure, row.level), (signed(s.change) for s in row.steps)
+    return [name, figure(row.old), *changes, figure(row.new), signed(row.change)]
+
+
+def _moments(movement: "Movement") -> Iterator[Table]:
+    first, last = (f"run {run.header.id}" for run in (movement.old, movement.new))
+    for unit, changes in groupby(movement.moments, lambda change: change.unit):
+        rows = list(changes)
+        scales = (in_plain_words(scale) for scale in (rows[0].old_scale, rows[0].new_scale))
+        caption = sentences(
+            f"The reconstruction{'' if unit == WHOLE_FILE else f' of {unit}'}.",
+            f"Both runs' moments are on the scale of {first} ({next(scales)}).",
+            rows[0].old_scale != rows[0].new_scale
+            and f"The λ of {last} are on its own scale ({next(scales)}), so they differ even if "
+            "the totals do not.",
+        )
+        cells = (
+            {
+                "k": number(row.k),
+                f"Moment, {first}": amount(row.old),
+                "Its interval": interval(row.lower, row.upper),
+                f"Moment, {last}": amount(row.new),
+                "Note": Cell("outside" if row.within_interval is False else None),
+                f"λ, {first}": amount(row.old_lambda, 6),
+                f"λ, {last}": amount(row.new_lambda, 6),
+            }
+            for row in rows
+        )
+        yield Table(cells, caption)
+
+
+def _print_pairs(title: str, pairs: Mapping[str, Sequence[object]]) -> None:
+    if pairs:
+        say(f"\n{title}")
+    for name, (old, new) in pairs.items():
+        for change in _changes(name, old, new):
+            say_wrapped(change, "  ", hanging="    ")
+
+
+def _changes(name: str, old: object, new: object) -> Iterator[str]:
+    """Of a setting that has parts, such as a scenario, only the parts that differ."""
+    before, after = _parts(old), _parts(new)
+    if before is None or after is None:
+        yield f"{name}: {_cell(old)} -> {_cell(new)}"
+        return
+    for key in before | after:
+        if before.get(key) != after.get(key):
+            yield from _changes(f"{name}, {key}", before.get(key), after.get(key))
+
+
+def _parts(value: object) -> dict[str, object] | None:
+    if isinstance(value, list | tuple) and all(isinstance(entry, dict) for entry in value):
+        return {entry.get("name") or str(n): entry for n, entry in enumerate(value, 1)}
+    return value if isinstance(value, dict) else None
+
+
+def _cell(value: object) -> str:
+    return shortened(in_plain_words(plain(value)), _LONGEST_VALUE)

@@ -1,11 +1,13 @@
 """Lists of runs and of losses, for a person at a terminal."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from auditapp.cli.output import print_table, say, wrapped
+from auditapp.cli.output import print_table, say, say_wrapped
 from auditapp.domain.records import exact_sum
-from auditapp.domain.wording import counted, exact, figure, interval, measure_name, percent
+from auditapp.render.blocks import Cells, Table
+from auditapp.render.cells import Cell, amount
+from auditapp.wording import counted, exact, interval, measure_name, percent, sentences, shortened
 
 if TYPE_CHECKING:
     from auditapp.services.losses import UsedLosses
@@ -16,37 +18,37 @@ _LONGEST_DESCRIPTION = 40
 
 def print_runs(rows: Sequence[Row], *, verbose: bool) -> None:
     """What all the figures share is said once, below the table."""
-    meanings = {row["run"]: _meaning(row) for row in rows if row["capital"] is not None}
+    meanings = {row["run"]: _meaning(row) for row in rows if row["level"] is not None}
     shared = set(meanings.values())
     confidences = {row["confidence"] for row in rows} - {None}
     limits = f"{percent(confidences.pop())} interval" if len(confidences) == 1 else "Interval"
 
-    def with_limits(row: Row) -> str:
-        own = f" ({percent(row['confidence'])})" * bool(confidences)
-        return interval(row["lower"], row["upper"]) + own
-
-    def cells(row: Row) -> dict[str, str]:
+    def cells(row: Row) -> Cells:
+        confidence = confidences and row["confidence"] and f"({percent(row['confidence'])})"
         more = {
             "Dataset": row["dataset"],
             "Parent": str(row["parent"] or ""),
             "Made by": row["actor"],
         }
         return {
-            "Run": str(row["run"]),
+            "Run": Cell(row["run"]),
             "Name": row["reference"],
             "Kind": row["kind"],
             "State": row["state"] if row["status"] == "completed" else row["status"],
-            "Capital": "" if row["capital"] is None else figure(row["capital"]),
-            limits: "" if row["lower"] is None else with_limits(row),
-            "Net capital": "" if row["net_capital"] is None else figure(row["net_capital"]),
-            "Measure": meanings.get(row["run"], "") * (len(shared) > 1),
-            "Made on": f"{row['finished_at']:%Y-%m-%d}" + f" {row['finished_at']:%H:%M}" * verbose,
-            "Approved by": row["approved_by"] or "",
+            "Capital": amount(row["capital"]),
+            limits: Cell(row["lower"], lambda x: sentences(interval(x, row["upper"]), confidence)),
+            "Net capital": amount(row["net_capital"]),
+            "Worst stress": amount(row["stressed_capital"]),
+            "Measure": meanings.get(row["run"]) if len(shared) > 1 else None,
+            "Made on": row["finished_at"].strftime("%Y-%m-%d %H:%M" if verbose else "%Y-%m-%d"),
+            "Approved by": row["approved_by"],
         } | (more if verbose else {})
 
-    _print_filled(list(map(cells, rows)), ("Run", "Capital", limits, "Net capital"))
+    _print_filled(map(cells, rows))
     if len(shared) == 1:
-        say(wrapped(f"Capital is the one-year {shared.pop()}."))
+        say_wrapped(f"Capital is the one-year {shared.pop()}.")
+    if any(row["stressed_capital"] is not None for row in rows):
+        say_wrapped("The worst stress is the capital under the most severe shock of that run.")
 
 
 def _meaning(row: Row) -> str:
@@ -56,50 +58,46 @@ def _meaning(row: Row) -> str:
 
 def print_losses(found: "UsedLosses") -> None:
     header, facts = found.run.header, found.run.header.dataset.facts
-    total = " ".join(
-        filter(None, [exact(exact_sum(loss.amount for loss in found.records)), facts.amount_unit])
-    )
+    total = sentences(exact(exact_sum(loss.amount for loss in found.records)), facts.amount_unit)
     where = f" in {found.unit}" if found.unit else ""
-    say(
-        wrapped(
-            f"Run {header.id} used {counted(len(found.records), 'loss', 'losses')}{where}, with a "
-            f"total of {total}."
-        )
+    say_wrapped(
+        f"Run {header.id} used {counted(len(found.records), 'loss', 'losses')}{where}, with a "
+        f"total of {total}."
     )
     read = "".join(f" ({r.how})" for r in facts.readings if r.subject == "file" and not facts.parts)
-    say(wrapped(f"They are in dataset {header.dataset.reference}, from {facts.source_name}{read}."))
+    say_wrapped(f"They are in dataset {header.dataset.reference}, from {facts.source_name}{read}.")
     if header.spec.severity_trend:
         say("The amounts are shown before the run's severity_trend is applied.")
     several_files = len({part.file_name for part in facts.parts}) > 1
 
-    def cells(row: Row) -> dict[str, str]:
-        stated, told = row["stated_amount"], " ".join((row["description"] or "").split())
-        differs = stated is not None and stated != row["amount"]
+    def cells(row: Row) -> Cells:
+        stated = None if row["stated_amount"] == row["amount"] else row["stated_amount"]
         at_limit = row["policy_limit"] and row["amount"] >= row["policy_limit"]
+        notes = (row["external"] and "external", at_limit and "at its limit")
+        told = " ".join((row["description"] or "").split())
         return {
-            "Amount": exact(row["amount"]),
-            "In the file": f"{exact(stated)} {row['stated_currency'] or ''}".strip()
-            if differs
-            else "",
-            "Date": str(row["date"] or ""),
-            "Unit": row["unit"] or "",
-            "File": row["file"] * several_files,
-            "Sheet": row["sheet"] or "",
-            "Line": str(row["line"]),
-            "Event": row["event_id"] or "",
-            "Note": ", ".join(["external"] * row["external"] + ["at its limit"] * bool(at_limit)),
-            "Description": told[:_LONGEST_DESCRIPTION] + "..." * (len(told) > _LONGEST_DESCRIPTION),
+            "Amount": Cell(row["amount"], exact),
+            "In the file": Cell(stated, lambda x: sentences(exact(x), row["stated_currency"])),
+            "Date": Cell(row["date"]),
+            "Unit": row["unit"],
+            "File": row["file"] if several_files else None,
+            "Sheet": row["sheet"],
+            "Line": Cell(row["line"]),
+            "Event": row["event_id"],
+            "Note": ", ".join(filter(None, notes)),
+            "Description": shortened(told, _LONGEST_DESCRIPTION),
         }
 
     if found.rows:
         say()
-        _print_filled(list(map(cells, found.rows)), ("Amount", "In the file", "Line"))
+        _print_filled(map(cells, found.rows))
     if len(found.rows) < len(found.records):
         say(f"These are the largest {len(found.rows):,}. To see more, use --top N or --csv.")
 
 
-def _print_filled(rows: Sequence[Mapping[str, str]], numbers: Collection[str]) -> None:
+def _print_filled(rows: Iterable[Cells]) -> None:
     """Without the columns that are empty in every row."""
-    names = [name for name in rows[0] if any(row[name] for row in rows)]
-    right = [at for at, name in enumerate(names) if name in numbers]
-    print_table([names, *([row[name] for name in names] for row in rows)], right=right)
+    table = Table(rows)
+    names, numeric = table.headings, table.numeric
+    right = [at for at, name in enumerate(names) if name in numeric]
+    print_table([names, *([row[name].text for name in names] for row in table.rows)], right=right)

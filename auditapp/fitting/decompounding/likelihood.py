@@ -103,10 +103,10 @@ def _lattices(sample: PeriodTotals) -> Iterator[_Lattice]:
     ratios = largest / np.maximum(sample.excesses, 1e-300 * max(largest, 1.0))
     octaves = np.minimum(np.log(ratios) // math.log(_SPAN_RATIO), _SHORTER_SPANS)
     for octave in np.unique(octaves):
-        own, span = octaves == octave, 1.02 * largest / _SPAN_RATIO**octave
+        inside, span = octaves == octave, 1.02 * largest / _SPAN_RATIO**octave
         wanted = np.clip(_POINTS_A_WIDTH * span / _width(sample), _FEWEST_POINTS, _MOST_POINTS)
         points = fft.next_fast_len(int(wanted), real=True)
-        yield _Lattice(span / points, points, sample.sizes[own], sample.excesses[own])
+        yield _Lattice(span / points, points, sample.sizes[inside], sample.excesses[inside])
 
 
 def coarseness(sample: PeriodTotals) -> float:

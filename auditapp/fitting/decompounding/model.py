@@ -1,7 +1,7 @@
 """A decompounded severity, and its check against the totals that it came from."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,14 +13,21 @@ from auditapp.distributions.counts import CountDistribution
 from auditapp.distributions.empirical import Empirical
 from auditapp.domain.arrays import Array, Counts
 from auditapp.domain.errors import InputError
+from auditapp.domain.findings import Finding
+from auditapp.domain.titles import model_title
 from auditapp.fitting.bootstrap import Refits, Scheme, caution_for
+from auditapp.fitting.decompounding.likelihood import coarseness
 from auditapp.fitting.decompounding.sample import PeriodTotals
-from auditapp.fitting.fitted import Fitted, evidence_weights
+from auditapp.fitting.fitted import Fitted, evidence_weights, parameter_table
+from auditapp.fitting.moment_fit import maxent_findings
 from auditapp.fitting.severity.entropy import EntropyForm
 from auditapp.fitting.severity.parameterisation import Estimate
 from auditapp.maxent.fit import MaxEntFit
+from auditapp.render.blocks import Table
 
 _RECOMPOUNDING_POINTS = 4096
+_MANY_LOSSES = 30
+_TOLERABLE_COARSENESS = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +70,8 @@ class Decompounding(Fitted, Wrapper):
     alternatives: tuple["Decompounding", ...] = ()
     refit: Callable[[Counts], Distribution | None] | None = None
     """Fits the periods with these numbers; None if that fails."""
+
+    _role, _quantity = "Severity", "Size of one loss"
 
     @property
     def name(self) -> str:
@@ -157,3 +166,48 @@ class Decompounding(Fitted, Wrapper):
         return Refits(
             draw, lambda picked, samples: [picked.refit and picked.refit(rows) for rows in samples]
         )
+
+    def _findings(self) -> Iterator[Finding]:
+        if isinstance(self.solution, MaxEntFit):
+            yield from maxent_findings(self.solution)
+            yield from self._unknown_counts() if self.search else ()
+            return
+        if self.failure:
+            yield Finding("not-converged", "high", self.failure)
+        elif math.isinf(self.mean()):
+            message = (
+                f"The model ({model_title(self.name)}) has no finite mean, because its tail is so "
+                "heavy. TVaR is infinite."
+            )
+            yield Finding("infinite-mean", "high", message)
+        assert self.periods
+        if (typical := np.median(self.periods.sizes)) >= _MANY_LOSSES:
+            message = (
+                f"A typical total contains {typical:,.0f} losses. Such a total is nearly normal, "
+                "whatever the severity. The mean and variance of a loss are reliable, but the "
+                "shape of the severity is largely an assumption. Use a shorter period."
+            )
+            yield Finding("not-identifiable", "medium", message)
+        if (added := coarseness(self.periods)) > _TOLERABLE_COARSENESS:
+            message = (
+                "The totals are very large compared with one loss, so the grid is too coarse for "
+                f"the severity. The error is up to {min(added, 1):.0%} of the variance of a loss. "
+                "Use a shorter period."
+            )
+            yield Finding("numerical-error", "high" if added > 0.25 else "medium", message)
+
+    def _unknown_counts(self) -> Iterator[Finding]:
+        good = min(rmse for _, rmse in self.search) + 0.2 / math.sqrt(self.totals.size)
+        close = [rate for rate, rmse in self.search if rmse <= good]
+        message = (
+            "Without counts, many small losses and few large ones give much the same totals. The "
+            f"counts are assumed to be Poisson, and means from {min(close):.3g} to "
+            f"{max(close):.3g} fit about equally well. The size of a loss is uncertain by the same "
+            "factor. Supply the counts if you can."
+        )
+        yield Finding(
+            "not-identifiable", "high" if max(close) > 1.5 * min(close) else "medium", message
+        )
+
+    def _parameter_table(self) -> Table:
+        return parameter_table(self.parameters, {}, self.lambdas)

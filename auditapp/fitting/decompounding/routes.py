@@ -112,7 +112,7 @@ def decompound(
         )
     periods = None if counts is None else PeriodTotals.of(counts, amounts, threshold)
     given = frequency if isinstance(frequency, list | tuple) else [frequency]
-    distributions = [count_distribution(one) for one in given if one is not None]
+    distributions = [count_distribution(source) for source in given if source is not None]
     if periods and not distributions:
         distributions = [Tabulated.observed(periods.counts)]
     if periods and not papers and route != "inversion":

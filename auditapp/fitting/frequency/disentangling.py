@@ -12,6 +12,7 @@ from scipy.special import entr
 
 from auditapp.domain.arrays import Array, Counts, as_whole_number
 from auditapp.domain.errors import InputError
+from auditapp.domain.findings import Finding
 from auditapp.domain.model_names import MIXED_FREQUENCIES, MOST_GROUPS
 from auditapp.fitting.fitted import Diagnosed
 from auditapp.fitting.frequency.families import ESTIMATORS, CountEstimate, mixture_estimate
@@ -19,6 +20,8 @@ from auditapp.fitting.frequency.mixtures import Groups, fit_groups, quantile_sta
 from auditapp.fitting.frequency.model import FrequencyFit
 from auditapp.fitting.frequency.panjer_plot import PanjerLine, PanjerPlot
 from auditapp.fitting.frequency.sample import CountSample
+from auditapp.render.blocks import Parts
+from auditapp.render.displayed import Plot
 
 _PERIODS_A_GROUP = 10
 _RANDOM_STARTS = 3
@@ -86,20 +89,51 @@ class Disentangling(Diagnosed):
     @property
     def votes(self) -> dict[str, int]:
         """The number of groups by each criterion, within the chosen family."""
-        own = [row for row in self.criteria if row.family == self.criteria[0].family]
-        own.sort(key=lambda row: row.groups)
+        rows = [row for row in self.criteria if row.family == self.criteria[0].family]
+        rows.sort(key=lambda row: row.groups)
         votes = {
-            name: own[np.argmin([getattr(row, name) for row in own])].groups
+            name: rows[np.argmin([getattr(row, name) for row in rows])].groups
             for name in ("aic", "aic3", "bic", "icl_bic")
         }
-        gains = np.array([row.log_likelihood for row in own]) - own[0].log_likelihood
+        gains = np.array([row.log_likelihood for row in rows]) - rows[0].log_likelihood
         real = gains.max() > math.log(self.fit.observations)
-        separated = max(own[1:] or own, key=lambda row: row.negentropy)
+        separated = max(rows[1:] or rows, key=lambda row: row.negentropy)
         return votes | {
             "negentropy": separated.groups,
-            "elbow": own[np.argmax(gains >= _ELBOW_SHARE * gains.max()) if real else 0].groups,
+            "elbow": rows[np.argmax(gains >= _ELBOW_SHARE * gains.max()) if real else 0].groups,
             "kurtosis": self.panjer_plot.groups_by_kurtosis(),
         }
+
+    def _findings(self) -> Iterator[Finding]:
+        yield from self.fit.findings
+        yield identifiability(self.groups)
+
+    def _blocks(self) -> Parts:
+        votes = ", ".join(f"{name} {count}" for name, count in self.votes.items())
+        yield f"Groups in the counts: {self.groups}. By each criterion: {votes}."
+        yield from self.fit._blocks()
+
+    def _plot(self) -> Plot:
+        return self.fit._plot()
+
+
+def identifiability(groups: int) -> Finding:
+    if groups == 1:
+        found = (
+            "The counts show one population. They could still be the sum of several sources that "
+            "are active in every period. Such sources cannot be separated from the counts alone."
+        )
+    else:
+        found = (
+            f"The counts are a mixture of {groups} populations, and each period comes from one of "
+            "them. These populations can be identified. Sources that are active together in "
+            "every period cannot be."
+        )
+    message = (
+        f"{found} If sources have different severities, the totals reveal only the mixture of "
+        "those severities."
+    )
+    return Finding("not-identifiable", "low", message)
 
 
 def disentangle(
@@ -157,9 +191,9 @@ def disentangle(
         single = FrequencyFit(ESTIMATORS[name](sample), sample, None)
         found.append((single, _criteria(name, 1, single, 0.0)))
         means = np.array([sample.mean])
-        for own in starts:
+        for first_means in starts:
             splits = [np.append(means, 1.3 * mean + 1) for mean in means]
-            mixture = fit_groups(name, sample, [*own, *splits], _ROUGH_TOLERANCE)
+            mixture = fit_groups(name, sample, [*first_means, *splits], _ROUGH_TOLERANCE)
             found.append(_as_fit(mixture))
             means = mixture.means
     eligible = [pair for pair in found if wanted in (None, pair[1].groups)]

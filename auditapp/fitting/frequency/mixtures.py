@@ -51,10 +51,10 @@ class Groups:
     @property
     def _joint(self) -> Array:
         """log P(group, count), a row for each group and a column for each distinct count."""
-        own = _log_masses(
+        log_masses = _log_masses(
             self.family, self.sample.table[0], self.means[:, None], self.sizes[:, None]
         )
-        return np.asarray(own + np.log(self.weights)[:, None])
+        return np.asarray(log_masses + np.log(self.weights)[:, None])
 
     @property
     def log_likelihood(self) -> float:
@@ -90,9 +90,9 @@ class Groups:
         parameters: dict[str, float] = {}
         for number, index in enumerate(order, 1):
             mean, size = float(groups.means[index]), float(groups.sizes[index])
-            own = {"weight": float(groups.weights[index]), "mean": mean}
-            own |= {"negbin": {"r": size}, "binomial": {"n": size}}.get(self.family, {})
-            parameters |= {f"{name}_{number}": value for name, value in own.items()}
+            group = {"weight": float(groups.weights[index]), "mean": mean}
+            group |= {"negbin": {"r": size}, "binomial": {"n": size}}.get(self.family, {})
+            parameters |= {f"{name}_{number}": value for name, value in group.items()}
         return parameters
 
     @property
@@ -134,10 +134,10 @@ class Groups:
                     np.append(trials, sizes[index] + [-1, 1]).round().clip(math.ceil(mean - 1e-6))
                 )
                 trials = np.maximum(trials, 1.0)
-            own = math.log(weight) + _log_masses(self.family, values, mean, trials[:, None])
+            of_group = math.log(weight) + _log_masses(self.family, values, mean, trials[:, None])
             others = np.logaddexp.reduce(np.delete(joint, index, axis=0), initial=-np.inf)
-            best = np.argmax(np.logaddexp(own, others) @ periods)
-            sizes[index], joint[index] = trials[best], own[best]
+            best = np.argmax(np.logaddexp(of_group, others) @ periods)
+            sizes[index], joint[index] = trials[best], of_group[best]
         return replace(self, sizes=sizes)
 
     def _at(self, at: Array) -> "Groups":
@@ -154,8 +154,8 @@ class Groups:
 
         def log_likelihood(points: Array) -> Array:
             trial = self._at(points.T[:, :, None])
-            own = _log_masses(self.family, values, trial.means, trial.sizes)
-            return np.asarray(logsumexp(own + np.log(trial.weights), axis=0) @ periods)
+            log_masses = _log_masses(self.family, values, trial.means, trial.sizes)
+            return np.asarray(logsumexp(log_masses + np.log(trial.weights), axis=0) @ periods)
 
         log_sizes = np.log(self.sizes) if self.family == "negbin" else np.empty(0)
         start = np.concatenate(

@@ -13,9 +13,12 @@ from auditapp.distributions.base import Points, Wrapper, on_support
 from auditapp.distributions.counts import CountDistribution, Poisson
 from auditapp.domain.arrays import Array, as_numbers
 from auditapp.domain.errors import InputError
+from auditapp.domain.findings import Finding
 from auditapp.domain.model_names import DEFAULT_FREQUENCIES, FREQUENCIES, SELECTIONS, frequency_name
+from auditapp.domain.rules import CURRENT, Rules
+from auditapp.domain.titles import model_title
 from auditapp.fitting.bootstrap import Block, Frequencies, Refits, Scheme
-from auditapp.fitting.fitted import Fitted
+from auditapp.fitting.fitted import Fitted, parameter_table
 from auditapp.fitting.frequency import batch
 from auditapp.fitting.frequency.families import ESTIMATORS, CountEstimate
 from auditapp.fitting.frequency.goodness import (
@@ -31,11 +34,18 @@ from auditapp.fitting.frequency.trend import (
     redraw_on_trend,
     trend_estimators,
 )
+from auditapp.render.blocks import Table
+from auditapp.render.displayed import Plot
+from auditapp.wording import as_heading, figure, p_value
 
 _FEWEST_FOR_A_MIXTURE = 100
 # A family further behind than this in BIC all but never wins a replicate.
 _HOPELESS = 20.0
 _NO_LOSSES = 1e-12
+_MOST_BARS = 60
+TREND_SUSPECT, TREND_CLEAR = 0.05, 0.001
+# A trend that moves next period's mean by less than this share is noted, and no more.
+SLIGHT_SHIFT = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +83,8 @@ class FrequencyFit(Fitted, Wrapper):
     """How to fit a replicate, for a distribution that is not one of the named families."""
     only_compared: tuple[str, ...] = ()
     """The families among the candidates that could not be chosen."""
+
+    _role, _quantity = "Frequency", "Number of losses in one period"
 
     @property
     def family(self) -> str:
@@ -161,25 +173,24 @@ class FrequencyFit(Fitted, Wrapper):
         simulates = scheme.draws_model or scheme.parametric or self.lead is not None
 
         def redraw(numbers: Sequence[int]) -> list[CountDistribution]:
+            observed = self.periods.counts
             samples = [
-                self.simulated(scheme.rng) if simulates else scheme.values(self.periods.counts, one)
-                for one in numbers
+                self.simulated(scheme.rng) if simulates else scheme.values(observed, number)
+                for number in numbers
             ]
             fits = self.refitted_to_each(np.array(samples), choose=scheme.draws_model)
             return [fit.over(periods) for fit in fits]
 
         return redraw
 
-    def refits(self, scheme: Scheme) -> Refits:
-        redraw = self.redraws(scheme, 1)
+    def refits(self, scheme: Scheme, periods: int = 1) -> Refits:
+        redraw = self.redraws(scheme, periods)
         return Refits(lambda number: (self, number), lambda _, numbers: redraw(numbers))
 
     def replicates(
         self, levels: Array, periods: int, count: int, scheme: Scheme
     ) -> Iterator[Block]:
-        redraw = self.redraws(scheme, periods)
-        refits = Refits(lambda number: (self, number), lambda _, numbers: redraw(numbers))
-        for _, numbers, fits in refits.distributions(count):
+        for _, numbers, fits in self.refits(scheme, periods).distributions(count):
             yield numbers, np.array([fit.risk_figures(levels) for fit in fits])
 
     def summed_figures(self, levels: Array, periods: int) -> Array:
@@ -235,6 +246,100 @@ class FrequencyFit(Fitted, Wrapper):
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self.distribution.sample(size, rng)
 
+    def _findings(self) -> Iterator[Finding]:
+        if self.failure:
+            yield Finding("not-converged", "high", self.failure)
+            return
+        yield from self._trend_findings()
+        yield from self._fit_findings()
+
+    def _trend_findings(self) -> Iterator[Finding]:
+        probability = self.trend.p_value
+        if probability is None or probability >= TREND_SUSPECT:
+            return
+        trend, noun = Trend(self.periods), self.periods.noun
+        growth = self.parameters.get("growth", trend.growth)
+        seen = (
+            f"The counts {'rise' if growth > 0 else 'fall'} by {abs(growth):.1%} a {noun} "
+            f"(p-value {p_value(probability)})"
+        )
+        if self.lead is not None:
+            message = (
+                f"{seen}. The frequency assumes that this trend continues, and expects "
+                f"{figure(self.mean(), 3)} losses a {noun}. The last {noun} had "
+                f"{self.periods.counts[-1]:,.0f}."
+            )
+            yield Finding("frequency-trend", "low", message)
+            return
+        expected = trend.means[-1] * (1 + growth)
+        assumed, remedy = self.mean(), "Check the stated frequency against the trend."
+        if self.free_parameters:
+            assumed = self.periods.mean
+            remedy = (
+                "Consider basing the frequency on recent years or on the trend (frequency_basis)."
+            )
+        message = (
+            f"{seen}. A Poisson trend predicts {figure(expected, 3)} losses in the next {noun}, "
+            f"but the frequency assumes {figure(assumed, 3)}. {remedy}"
+        )
+        if abs(expected / assumed - 1) < SLIGHT_SHIFT:
+            yield Finding("frequency-trend", "low", message)
+        else:
+            yield Finding(
+                "frequency-trend", "high" if probability < TREND_CLEAR else "medium", message
+            )
+
+    def _fit_findings(self) -> Iterator[Finding]:
+        title = model_title(self.family)
+        if self.estimate.needless_group:
+            message = (
+                f"In the frequency ({title}), {self.estimate.limit}. The weight of that group was "
+                "set to zero. If each count is the sum of several sources, no method can separate "
+                "those sources."
+            )
+            yield Finding("needless-component", "medium", message)
+        elif self.estimate.limit:
+            message = (
+                f"The likelihood of the frequency ({title}) has no maximum, because "
+                f"{self.estimate.limit}. The figures are those of its limiting case, a Poisson "
+                "distribution."
+            )
+            yield Finding("boundary-fit", "low", message)
+        tests = {"chi-squared": self.chi_squared}
+        if self.family == "poisson":
+            tests["dispersion"] = self.dispersion
+        for name, test in tests.items():
+            if test.p_value is not None and test.p_value < 0.01:
+                steadier = name == "dispersion" and test.statistic < 1
+                advice = (
+                    "They vary less than the model allows, so the model is on the cautious side."
+                    if steadier
+                    else "Look for a trend or for clusters of losses."
+                )
+                message = (
+                    f"The counts do not follow the frequency ({title}), according to the {name} "
+                    f"test (p-value {p_value(test.p_value)}). {advice}"
+                )
+                yield Finding("poor-fit", "medium", message)
+                return
+
+    def _parameter_table(self) -> Table:
+        return parameter_table(self.parameters, self.standard_errors)
+
+    def _plot(self) -> Plot:
+        counts = self.periods.counts
+        low = min(counts.min(), self.value_at_risk(0.005))
+        high = max(counts.max(), self.value_at_risk(0.995))
+        step = int(high - low) // _MOST_BARS + 1
+        edges = np.arange(low, high + step + 1, step) - 0.5
+        middles, shares = edges[:-1] + step / 2, np.histogram(counts, edges)[0] / counts.size
+        name, chances = as_heading(model_title(self.name)), np.diff(self.cdf(edges))
+        return Plot(
+            [("Observed", middles, shares, "bars"), (name, middles, chances, "line")],
+            self._quantity,
+            "Share of the periods",
+        )
+
 
 def fit_frequency(
     counts: ArrayLike,
@@ -279,13 +384,22 @@ def fit_frequency(
     >>> fit.family, fit.mean()
     ('poisson', 4.0)
     """
+    if selection not in SELECTIONS:
+        raise InputError(f"Unknown selection {selection!r}. Use auto or bic.")
+    if trend and lead is None:
+        raise InputError("lead must be a number of periods, not None.")
+    return choose_frequency(counts, family, CURRENT.under(selection), lead if trend else None)
+
+
+def choose_frequency(
+    counts: ArrayLike, family: str, rules: Rules, lead: float | None = None
+) -> FrequencyFit:
+    """As `fit_frequency`, under a run's own rules. A `lead` asks for a trend."""
     sample = CountSample.of(counts)
     usual = FREQUENCIES if sample.size >= _FEWEST_FOR_A_MIXTURE else DEFAULT_FREQUENCIES
     names = usual if family == "auto" else (frequency_name(family),)
-    if selection not in SELECTIONS:
-        raise InputError(f"Unknown selection {selection!r}. Use auto or bic.")
-    if not trend:
-        barred = ("binomial",) * (family == "auto" and selection != "bic")
+    if lead is None:
+        barred = ("binomial",) if family == "auto" and rules.unbounded_counts else ()
         # One count cannot show its own variance, and would be taken for a certainty.
         return _best_of(list(names if sample.size > 2 else names[:1]), sample, None, barred)
     if sample.size < FEWEST_PERIODS:

@@ -25,6 +25,11 @@ class Trend:
     """A Poisson regression of the counts on time, with a log link."""
 
     sample: CountSample
+    exposures: Array | float = 1.0
+    """What each count is in proportion to."""
+
+    def _shares(self, slope: float) -> Array:
+        return np.asarray(softmax(slope * self.times + np.log(self.exposures)))
 
     @cached_property
     def times(self) -> Array:
@@ -36,7 +41,7 @@ class Trend:
         centre = self.times @ self.sample.counts / self.sample.counts.sum()
 
         def miss(slope: float) -> float:
-            return float(softmax(slope * self.times) @ self.times - centre)
+            return float(self._shares(slope) @ self.times - centre)
 
         if miss(-_STEEPEST) * miss(_STEEPEST) > 0:
             return math.copysign(_STEEPEST, centre)
@@ -49,7 +54,7 @@ class Trend:
 
     @cached_property
     def means(self) -> Array:
-        return np.asarray(self.sample.counts.sum() * softmax(self.slope * self.times))
+        return np.asarray(self.sample.counts.sum() * self._shares(self.slope))
 
     def test(self) -> tuple[float, float]:
         """The signed root of the deviance gained, over the dispersion, and its p-value.
@@ -57,8 +62,8 @@ class Trend:
         Allowing for dispersion keeps lumpy counts from passing for a trend.
         """
         counts, freedom = self.sample.counts, self.sample.size - 2
-        gain = 2 * counts @ np.log(self.means / self.sample.mean)
-        dispersion = max(((counts - self.means) ** 2 / self.means).sum() / freedom, 1.0)
+        gain = 2 * float(counts @ np.log(self._shares(self.slope) / self._shares(0.0)))
+        dispersion = max(float(((counts - self.means) ** 2 / self.means).sum()) / freedom, 1.0)
         statistic = math.copysign(math.sqrt(max(gain, 0.0) / dispersion), self.slope)
         return statistic, float(2 * stdtr(freedom, -abs(statistic)))
 

@@ -105,6 +105,15 @@ def fit_candidates(names: Sequence[str], sample: LossSample) -> list[SeverityFit
     return fits
 
 
+def weighs_tails(spec: Spec, *, for_capital: bool) -> bool:
+    """Whether the weighted tail is fitted. It is then the champion, unless another is named.
+
+    By itself, a fit of the severity is a comparison of families.
+    """
+    by_selection = {"auto": for_capital, "tail": True, "bic": False}[spec.selection]
+    return by_selection or spec.champion == WEIGHTED_TAIL
+
+
 def champion_among(fits: Sequence[SeverityFit]) -> SeverityFit:
     """The best BIC, unless it has no mean and a fit within `CLOSE_BIC` of it has one."""
     lowest = min(fit.bic for fit in fits)

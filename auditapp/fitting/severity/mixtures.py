@@ -54,8 +54,8 @@ class MixtureForm(Parameterisation):
 
     @property
     def free_parameters(self) -> int:
-        own = sum(part.free_parameters + 1 for part in self.parts) - 1
-        return own + self.unused_parameters
+        used = sum(part.free_parameters + 1 for part in self.parts) - 1
+        return used + self.unused_parameters
 
     @property
     def limit(self) -> str:
@@ -71,35 +71,31 @@ class MixtureForm(Parameterisation):
 
     def distribution(self, at: Coordinates) -> Mixture:
         pieces, weights = self.split(at)
-        return Mixture(tuple(weights), tuple(part.distribution(own) for part, own in pieces))
+        return Mixture(tuple(weights), tuple(part.distribution(point) for part, point in pieces))
 
     def _unconditional_weights(self, at: Coordinates) -> Array:
         pieces, weights = self.split(at)
         floor = np.array([self.parts[0].anchor.floor])
-        log_shares = np.array([part.ground_up(own)._log_sf(floor)[0] for part, own in pieces])
+        log_shares = np.array([part.ground_up(point)._log_sf(floor)[0] for part, point in pieces])
         return np.asarray(softmax(np.log(weights) - log_shares))
 
     def ground_up(self, at: Coordinates) -> Continuous:
-        distributions = (part.ground_up(own) for part, own in self.split(at)[0])
+        distributions = (part.ground_up(point) for part, point in self.split(at)[0])
         pairs = zip(self._unconditional_weights(at).tolist(), distributions, strict=True)
-        return Mixture(
-            *zip(
-                *((weight, distribution) for weight, distribution in pairs if weight > 0),
-                strict=True,
-            )
-        )
+        weighted = [(weight, distribution) for weight, distribution in pairs if weight > 0]
+        return Mixture(*zip(*weighted, strict=True))
 
     def parameters(self, at: Coordinates) -> dict[str, float]:
         (pieces, above), unconditional = self.split(at), self._unconditional_weights(at)
         parameters: dict[str, float] = {}
         for position in range(self.components):
-            own = {"weight": 0.0, "weight_above": 0.0}
+            component = {"weight": 0.0, "weight_above": 0.0}
             if position in self.positions:
                 index = self.positions.index(position)
                 part, point = pieces[index]
-                own = {"weight": unconditional[index], "weight_above": above[index]}
-                own |= part.parameters(point)
-            parameters |= {f"{name}_{position + 1}": value for name, value in own.items()}
+                component = {"weight": unconditional[index], "weight_above": above[index]}
+                component |= part.parameters(point)
+            parameters |= {f"{name}_{position + 1}": value for name, value in component.items()}
         return parameters
 
     def flaw(self, at: Array, sample: LossSample) -> str | None:
@@ -181,8 +177,8 @@ class _Subsets:
             # An empty band borrows every loss, so that each plan is a start.
             losses = [sample.where((bands == band) | (band not in bands)) for band in order]
             parts = tuple(
-                form_around(self.names[position], own, self.sample)
-                for position, own in zip(positions, losses, strict=True)
+                form_around(self.names[position], in_band, self.sample)
+                for position, in_band in zip(positions, losses, strict=True)
             )
             odds = np.log((sizes[1:] + 1) / (sizes[0] + 1))
             start = np.concatenate([*(part.starts[0] for part in parts), odds])
@@ -230,7 +226,7 @@ def _in_order(estimate: Estimate) -> Estimate:
     if estimate.failure:
         return estimate
     pieces, _ = form.split(estimate.optimum.point)
-    medians = [part.distribution(own).value_at_risk(0.5) for part, own in pieces]
+    medians = [part.distribution(point).value_at_risk(0.5) for part, point in pieces]
     positions = list(form.positions)
     for name in {part.name for part in form.parts}:
         alike = [index for index, part in enumerate(form.parts) if part.name == name]

@@ -1,7 +1,7 @@
 """A fitted severity: the distribution of a recorded loss, with what must be known about it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -10,17 +10,23 @@ import numpy as np
 
 from auditapp.distributions.continuous import Continuous
 from auditapp.domain.arrays import Array
+from auditapp.domain.findings import Finding
+from auditapp.domain.titles import model_title
 from auditapp.fitting.bootstrap import Refits, Scheme
-from auditapp.fitting.fitted import Fitted, evidence_weights
+from auditapp.fitting.fitted import Fitted, evidence_weights, parameter_table
 from auditapp.fitting.search import standard_errors
 from auditapp.fitting.severity.entropy import EntropyForm
 from auditapp.fitting.severity.parameterisation import Estimate
 from auditapp.fitting.severity.sample import LossSample
+from auditapp.render.blocks import Table
+from auditapp.render.displayed import Plot
+from auditapp.wording import counted, figure
 
 SAME_BIC = 1e-3
 # Before a family is drawn, differences in BIC are divided by this: the criterion is too sure of
 # the family that fits the body best.
 _CAUTION = 1.5
+_MOST_BELOW, _NEARLY_ALL_BELOW = 0.5, 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +63,8 @@ class SeverityFit(Fitted, Continuous):
     estimator: Callable[[LossSample], Estimate]
     """What gave `estimate`, and gives it for other losses."""
     alternatives: tuple["SeverityFit", ...] = ()
+
+    _role, _quantity = "Severity", "Size of one loss"
 
     @classmethod
     def by(cls, name: str, estimator: Callable[[LossSample], Estimate], losses: LossSample) -> Self:
@@ -173,11 +181,11 @@ class SeverityFit(Fitted, Continuous):
         """
         form, starts = self.estimate.form, np.tile(self.estimate.optimum.point, (len(samples), 1))
         estimates = form.search_each(starts, samples, tolerance)
-        return [None if one.failure else one.distribution for one in estimates]
+        return [None if estimate.failure else estimate.distribution for estimate in estimates]
 
     def refitted_for_a_test(self, samples: Sequence[LossSample]) -> list[Continuous | None]:
         """As `refitted_to`, but accurate only as far out as a sample reaches."""
-        return self.refitted_to([one.condensed(self.estimate.form.cuts) for one in samples])
+        return self.refitted_to([sample.condensed(self.estimate.form.cuts) for sample in samples])
 
     def recorded(self, limits: Array, rng: np.random.Generator) -> Array:
         """A loss from this distribution for each of the thresholds `limits`."""
@@ -216,6 +224,71 @@ class SeverityFit(Fitted, Continuous):
 
     def _limited_mean(self, x: Array) -> Array:
         return self.distribution._limited_mean(x)
+
+    def _findings(self) -> Iterator[Finding]:
+        if self.failure:
+            yield Finding("not-converged", "high", self.failure)
+            return
+        title = model_title(self.family)
+        if self.estimate.needless:
+            kept, gain, failure = self.estimate.needless
+            evidence = (
+                f"raises the log-likelihood by only {gain:.1f}, which chance alone can explain"
+            )
+            if failure:
+                evidence = f"gives no valid fit from any starting point ({failure})"
+            message = (
+                f"The severity ({title}) has more components than it needs. Going from {kept} to "
+                f"{kept + 1} components {evidence}. The weight of the extra component was set to "
+                "zero. Fit the model without it."
+            )
+            yield Finding("needless-component", "medium", message)
+        if math.isinf(self.mean()):
+            index = f" (tail index {self.tail_index:.2f})" if self.tail_index <= 1 else ""
+            message = (
+                f"The severity ({title}) has no finite mean, because its tail is so heavy{index}. "
+                "TVaR is infinite, and VaR at high levels can exceed any loss that is physically "
+                "possible."
+            )
+            yield Finding("infinite-mean", "high", message)
+        if self.estimate.optimum.on_boundary:
+            message = (
+                f"The likelihood of the severity ({title}) has no maximum. It keeps rising as the "
+                f"model approaches {self.estimate.form.limit}. The figures come from the point "
+                "where the search stopped. Do not interpret the parameters on their own."
+            )
+            yield Finding("boundary-fit", "medium", message)
+        if (below := self.ground_up.cdf(self.threshold)) > _MOST_BELOW:
+            share = f"{below:.1%}" if below < 0.999 else "over 99.9%"
+            message = (
+                f"The severity ({title}) puts {share} of all losses below the threshold of "
+                f"{figure(self.threshold)}, where none was recorded. This does not affect the "
+                "figures for recorded losses. Do not use the model to count or price the smaller "
+                "losses."
+            )
+            grave = below > _NEARLY_ALL_BELOW
+            yield Finding("mass-below-threshold", "medium" if grave else "low", message)
+        if failed := [
+            model_title(other.family) for other in self.alternatives if not other.converged
+        ]:
+            message = (
+                "These severities did not converge, and were left out of the choice: "
+                f"{', '.join(failed)}."
+            )
+            yield Finding("not-converged", "low", message)
+
+    @property
+    def _data_in_words(self) -> str:
+        losses = counted(self.observations, "loss", "losses")
+        return f"{losses} of {self.threshold:,.10g} or more" if self.threshold else losses
+
+    def _parameter_table(self) -> Table:
+        return parameter_table(self.parameters, self.standard_errors)
+
+    def _plot(self) -> Plot:
+        losses = self.losses
+        comparable = losses.thresholds.size == 1 and not losses.censored.any()
+        return self._exceedance(np.repeat(losses.amounts, losses.counts) if comparable else None)
 
 
 def twin_of(fit: SeverityFit, among: Sequence[SeverityFit]) -> SeverityFit | None:

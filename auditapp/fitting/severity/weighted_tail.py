@@ -1,6 +1,6 @@
 """The default severity of a capital run: the observed body, and a weighted median of tails."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -12,6 +12,7 @@ from auditapp.distributions.continuous import Continuous
 from auditapp.distributions.piecewise import PiecewisePareto
 from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError
+from auditapp.domain.findings import Finding
 from auditapp.domain.model_names import WEIGHTED_TAIL
 from auditapp.fitting.bootstrap import Refits, Scheme
 from auditapp.fitting.search import Optimum
@@ -108,3 +109,16 @@ class WeightedTailFit(SeverityFit):
         return Refits(
             lambda _: (self, None), lambda _, some: self.posterior.draws(len(some), scheme.rng)
         )
+
+    def _findings(self) -> Iterator[Finding]:
+        yield from super()._findings()
+        prior = self.posterior.prior
+        if prior.floor_strength and self.observed_index(0.99) < min(prior.index_floor, 1.0):
+            message = (
+                f"The largest losses show a tail index of {self.observed_index(0.5):.2f}, which is "
+                "clearly below 1. Such a tail has no finite mean. The model assumes that it "
+                f"becomes lighter beyond the data (tail_index_floor = {prior.index_floor:g}). If "
+                "it does not, the capital and its upper limit are far too low. Record what limits "
+                "these losses, or set tail_floor_strength = 0."
+            )
+            yield Finding("heavier-than-assumed", "high", message)

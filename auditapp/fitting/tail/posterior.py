@@ -1,11 +1,13 @@
 """The observed body of the losses, joined to every shape of tail with its weight."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import logsumexp
 
 from auditapp.distributions.piecewise import PiecewisePareto
 from auditapp.domain.arrays import Array
@@ -97,19 +99,28 @@ class TailPosterior:
         below = np.minimum(np.arange(first, self.log_amounts.size), start)
         return shapes.hazards(self.log_amounts[first:], body[below])
 
+    def _summarised(self, summary: Callable[[Array, Array], Array]) -> PiecewisePareto:
+        """`summary` turns the shapes' cumulative hazards and weights into one for each knot."""
+        shapes, weights = self._weighed
+        starts = shapes.log_start
+        first = int(self.log_amounts.searchsorted(starts[0])) + 1
+        edges = [0, *(np.flatnonzero(starts[1:] != starts[:-1]) + 1).tolist(), starts.size]
+        parts = [self._hazards(shapes[i:j], self.body, first) for i, j in pairwise(edges)]
+        tail = summary(np.concatenate(parts, axis=1), weights)
+        return PiecewisePareto.through(self.log_amounts, np.concatenate([self.body[:first], tail]))
+
+    @cached_property
+    def predictive(self) -> PiecewisePareto:
+        """At each knot, the weighted mean of the shapes' chances of exceeding it."""
+        return self._summarised(lambda hazards, weights: -logsumexp(np.log(weights) - hazards, 1))
+
     @cached_property
     def median(self) -> PiecewisePareto:
         """At each knot, the weighted median of the shapes' chances of exceeding it.
 
         A mean would be taken over by the few heaviest shapes.
         """
-        shapes, weights = self._weighed
-        starts = shapes.log_start
-        first = int(self.log_amounts.searchsorted(starts[0])) + 1
-        edges = [0, *(np.flatnonzero(starts[1:] != starts[:-1]) + 1).tolist(), starts.size]
-        parts = [self._hazards(shapes[i:j], self.body, first) for i, j in pairwise(edges)]
-        tail = weighted_quantile(np.concatenate(parts, axis=1), weights, 0.5)
-        return PiecewisePareto.through(self.log_amounts, np.concatenate([self.body[:first], tail]))
+        return self._summarised(lambda hazards, weights: weighted_quantile(hazards, weights, 0.5))
 
     def draws(self, count: int, rng: np.random.Generator) -> list[PiecewisePareto]:
         """Each is one shape by its weight, on a body from the Bayesian bootstrap."""
@@ -127,7 +138,7 @@ class TailPosterior:
         logs = np.log(amounts)
         started = shapes.log_start <= np.maximum(logs, shapes.log_start.min())[:, None]
         indexes = shapes.at(logs)[1]
-        return np.array([weighted_quantile(indexes, weights * started, one) for one in levels])
+        return np.array([weighted_quantile(indexes, weights * started, level) for level in levels])
 
     @property
     def far_index(self) -> float:

@@ -33,7 +33,7 @@ def rough_medians(samples: Sequence[LossSample], prior: TailPrior) -> list[Piece
     for numbers in alike.values():
         for first in range(0, len(numbers), _AT_ONCE):
             some = numbers[first : first + _AT_ONCE]
-            found.update(zip(some, _in_step([outlines[one] for one in some], prior), strict=True))
+            found.update(zip(some, _in_step([outlines[at] for at in some], prior), strict=True))
     return [found[number] for number in range(len(samples))]
 
 
@@ -46,19 +46,19 @@ def _in_step(outlines: list[Outline], prior: TailPrior) -> list[PiecewisePareto]
     weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -40.0))
     weights *= weights > NEGLIGIBLE
     # The last knots of each, which reach down to the lowest starting point of any.
-    count = max(int((one.log_amounts > one.starts[0]).sum()) for one in outlines)
-    knots = [np.arange(one.log_amounts.size - count, one.log_amounts.size) for one in outlines]
+    count = max(int((outline.log_amounts > outline.starts[0]).sum()) for outline in outlines)
     z, bodies = np.empty((2, len(outlines), count, outlines[0].starts.size), np.float32)
-    for row, (one, own) in enumerate(zip(outlines, knots, strict=True)):
-        own = np.maximum(own, 0)[:, None]
-        z[row] = np.maximum(one.log_amounts[own] - one.starts, 0.0)
-        bodies[row] = one.body[np.minimum(own, one.log_amounts.searchsorted(one.starts))]
+    for row, outline in enumerate(outlines):
+        knots = outline.log_amounts
+        last = np.maximum(np.arange(knots.size - count, knots.size), 0)[:, None]
+        z[row] = np.maximum(knots[last] - outline.starts, 0.0)
+        bodies[row] = outline.body[np.minimum(last, knots.searchsorted(outline.starts))]
     medians = _medians(_hazards(shapes, z, bodies), weights / weights.sum(axis=1, keepdims=True))
     found = []
-    for one, tail in zip(outlines, np.maximum.accumulate(medians, axis=1), strict=True):
-        first = int(one.log_amounts.searchsorted(one.starts[0])) + 1
-        hazards = np.concatenate([one.body[:first], tail[first - one.log_amounts.size :]])
-        found.append(PiecewisePareto.through(one.log_amounts, hazards))
+    for outline, tail in zip(outlines, np.maximum.accumulate(medians, axis=1), strict=True):
+        first = int(outline.log_amounts.searchsorted(outline.starts[0])) + 1
+        hazards = np.concatenate([outline.body[:first], tail[first - outline.log_amounts.size :]])
+        found.append(PiecewisePareto.through(outline.log_amounts, hazards))
     return found
 
 
@@ -68,8 +68,8 @@ def _hazards(shapes: TailShapes, z: Array, bodies: Array) -> Array:
     # Single precision cannot follow a curvature closer to zero, and no figure shows the change.
     curvature = np.copysign(np.maximum(np.abs(shapes.curvature), 3e-3), shapes.curvature)
     a, bend, curvature = (
-        one.astype(np.float32).reshape(samples, 1, starts, -1)
-        for one in (shapes.first_index, shapes.rise / curvature**2, curvature)
+        values.astype(np.float32).reshape(samples, 1, starts, -1)
+        for values in (shapes.first_index, shapes.rise / curvature**2, curvature)
     )
     exponents = np.minimum(z[..., None] * curvature, _LARGEST_EXPONENT)
     hazards = np.expm1(exponents)

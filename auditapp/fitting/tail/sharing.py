@@ -4,7 +4,7 @@ The logarithms of their far indexes are taken to scatter around one centre. The 
 spread are unknown, and each unit's prior learns them from the other units alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,9 @@ from scipy.special import softmax
 from auditapp.domain.arrays import Array
 from auditapp.fitting.tail.posterior import TailPosterior
 from auditapp.fitting.tail.prior import LOG_INDEXES, TailPrior
+
+FromOtherUnits = Mapping[TailPrior, tuple[float, ...]]
+"""What the others add to a unit's prior, for each prior that it may have. Its own comes first."""
 
 _CENTRES = np.linspace(0.0, 2.5, 26)
 _SPREADS = (0.15, 0.22, 0.33, 0.5, 0.75, 1.1)
@@ -43,12 +46,13 @@ def shared_weights(
     centres, spreads = (grid.reshape(-1, 1) for grid in np.meshgrid(_CENTRES, _SPREADS))
     distances = ((LOG_INDEXES - centres) / spreads) ** 2 / _DEGREES_OF_FREEDOM
     scatter = (1 + distances) ** (-(_DEGREES_OF_FREEDOM + 1) / 2)
-    own = replace(prior, from_other_units=())
-    alone = np.exp(own.log_weights(LOG_INDEXES))
+    unshared = replace(prior, from_other_units=())
+    alone = np.exp(unshared.log_weights(LOG_INDEXES))
     scatter /= scatter @ alone[:, None]
     logs = np.log(np.array([_evidence(unit) * alone for unit in units]) @ scatter.T + 1e-300)
     learnt = np.log(softmax(logs.sum(axis=0) - logs, axis=1) @ scatter)
     learnt = np.maximum(learnt - learnt.max(axis=1, keepdims=True), -_MOST_AGAINST)
     # Caution makes up for one short history. Over many units its upward leans would add up.
-    learnt -= (1 - 1 / len(units)) / 2 * replace(own, floor_strength=0).log_weights(LOG_INDEXES)
+    caution = replace(unshared, floor_strength=0).log_weights(LOG_INDEXES)
+    learnt -= (1 - 1 / len(units)) / 2 * caution
     return [tuple(row) for row in (strength * learnt).tolist()]

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 
 from auditapp.aggregation.scenarios import ExpertJudgement
 from auditapp.aggregation.unit_model import UnitModel
+from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError
+from auditapp.domain.model_file import StatedUnit
 from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import Kind, Step
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
 from auditapp.fitting.decompounding.model import Decompounding
 from auditapp.fitting.moment_fit import MomentFit
+from auditapp.pipeline.steps.dated_losses import DatedLosses
 from auditapp.pipeline.steps.intervals import Resampled
-from auditapp.pipeline.steps.variants import Change, Variant
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,15 @@ class Analysis(ABC):
     takes_test_data = False
     """Whether it can be tested on another dataset, in place of data that are held out."""
     detail = WHOLE
+    stated: StatedUnit | None = None
+    """The champion, if it was stated and not estimated."""
+    dated: DatedLosses | None = None
+    """Its losses by their dates of entry, if it is a capital run's and they have such dates."""
 
     def __init__(self, data: LossData, spec: Spec, test_data: LossData | None = None) -> None:
         self.data, self.spec = data, spec
+        self.recorded = data
+        """The data before any `severity_trend`."""
 
     @abstractmethod
     def fit(self) -> RunResults:
@@ -61,24 +69,15 @@ class Analysis(ABC):
     def sensitivity(self) -> RunResults:
         return RunResults()
 
-    def variants(self) -> list[Variant]:
-        """The capital model on other assumptions, and at earlier year-ends."""
-        return []
-
-    @property
-    def recorded(self) -> LossData:
-        """The data before any `severity_trend`."""
-        return self.data
-
     @property
     def has_periods(self) -> bool:
         """Whether there are recorded years to set beside the capital."""
         return self.data.facts.form in ("losses", "totals")
 
     @property
-    def steps(self) -> Mapping[Step, UnitModel]:
-        """In an assessment, the model after each step from the stated one to ours."""
-        return {}
+    def reconstructed_totals(self) -> Array | None:
+        """The period totals of its reconstruction, champion or challenger, if it has one."""
+        return None
 
     def to_resample(self) -> list[Resampled]:
         return []
@@ -109,16 +108,14 @@ class AnnualAnalysis(Analysis):
     def threshold(self) -> float:
         return float(self.data.facts.threshold)
 
-    @abstractmethod
-    def remodelled(self, data: LossData, spec: Spec) -> UnitModel:
-        """The model that the same rule gives on other data or settings."""
-
-    def other_assumptions(self) -> list[Change]:
-        return []
+    @property
+    def steps(self) -> Mapping[Step, UnitModel]:
+        """In an assessment, the model after each step from the stated one to ours."""
+        return {}
 
 
-def require_same_threshold(own: LossData, other: LossData) -> None:
-    if (wanted := own.facts.threshold) != other.facts.threshold:
+def require_same_threshold(data: LossData, other: LossData) -> None:
+    if (wanted := data.facts.threshold) != other.facts.threshold:
         raise InputError(
             f"The test dataset holds losses from {other.facts.threshold} up and the run's from "
             f"{wanted}, so their counts and totals cannot be compared. Import it with --threshold "
@@ -129,7 +126,5 @@ def require_same_threshold(own: LossData, other: LossData) -> None:
 def refuse_unsolved(fit: MomentFit | Decompounding) -> None:
     """For an analysis whose input is at fault if there is no solution."""
     if not fit.converged:
-        cause = next(
-            one for one in fit.findings if one.code in ("not-converged", "infeasible-moments")
-        )
+        cause = next(f for f in fit.findings if f.code in ("not-converged", "infeasible-moments"))
         raise InputError(f"{cause.code}: {cause.message}")

@@ -1,6 +1,7 @@
 """A unit's capital: the champion's model of a year's total, beside a challenger of another kind."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,24 +10,29 @@ import numpy as np
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.choices import as_challengers, no_challenger
 from auditapp.diagnostics.figures import undated_periods
+from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError, NotConvergedError
 from auditapp.domain.findings import Grade
+from auditapp.domain.model_file import StatedUnit
 from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
+from auditapp.fitting.tail.sharing import FromOtherUnits
 from auditapp.pipeline.analyses.base import WHOLE, AnnualAnalysis, Detail
 from auditapp.pipeline.analyses.compound import CompoundAnalysis
 from auditapp.pipeline.analyses.decompounding import DecompoundingAnalysis
 from auditapp.pipeline.analyses.disentangling import DisentanglingAnalysis
 from auditapp.pipeline.analyses.frequency import FrequencyAnalysis
 from auditapp.pipeline.analyses.reconstruction import ReconstructionAnalysis
-from auditapp.pipeline.steps.bound import refuse_bound
+from auditapp.pipeline.analyses.stated import StatedCompound
+from auditapp.pipeline.steps.bound import without_bound_rows
+from auditapp.pipeline.steps.dated_losses import DatedLosses
 from auditapp.pipeline.steps.drift import on_trend
 from auditapp.pipeline.steps.history import choose_history
 from auditapp.pipeline.steps.intervals import Resampled
 from auditapp.pipeline.steps.rows import finding_rows
-from auditapp.pipeline.steps.variants import Variant, variants_of, year_ends
+from auditapp.pipeline.steps.variants import Change, Variant, variants_of, year_ends
 
 # Without a reconstruction, frequency times severity needs at least this much.
 _FEWEST_YEARS_ALONE, _FEWEST_LOSSES_ALONE = 3, 20
@@ -42,81 +48,128 @@ class Challenger:
 
 
 class CapitalAnalysis(AnnualAnalysis):
-    """`absence` says why there is no challenger, if there is none."""
+    """Decides which model of a year's total leads, and which challenges it."""
+
+    champion: ReconstructionAnalysis | CompoundAnalysis
+    _challenger: Challenger | None = None
+    _absence = RunResults()
+    """Says why there is no challenger, if there is none."""
 
     def __init__(
         self,
         recorded: LossData,
-        champion: AnnualAnalysis,
-        challenger: Challenger | None,
         spec: Spec,
-        detail: Detail,
-        absence: RunResults | None = None,
+        test_data: LossData | None = None,
+        detail: Detail = WHOLE,
+        from_other_units: FromOtherUnits | None = None,
+        stated: StatedUnit | None = None,
     ) -> None:
-        super().__init__(champion.data, spec)
-        self._champion, self._challenger, self.detail = champion, challenger, detail
-        self._recorded, self._absence = recorded, absence or RunResults()
+        data = on_trend(recorded, spec)
+        super().__init__(data, spec)
+        self.recorded, self.detail, self.stated = recorded, detail, stated
+        test_data = test_data and on_trend(test_data, spec, recorded)
+        if data.facts.form == "totals":
+            self.champion = TotalsCapitalAnalysis(data, spec, test_data)
+            self.spec = self.champion.spec
+        else:
+            self._choose(test_data, from_other_units)
+
+    def _choose(self, test_data: LossData | None, from_other_units: FromOtherUnits | None) -> None:
+        """Between frequency times severity, and the reconstruction of the period totals."""
+        data, spec, detail = self.data, self.spec, self.detail
+        leads = spec.champion == "reconstruction"
+        if spec.severity_threshold is not None:
+            raise InputError(
+                "severity_threshold is only for the command fit severity. In a capital run, "
+                "frequency and severity must use the same threshold. Give --threshold."
+            )
+        self.dated = dated = DatedLosses.of(data, spec) if data.entries else None
+        complete, totals = data, None
+        # Period totals cannot be corrected for late reporting, so incomplete ones are left out.
+        if dated and spec.corrects_late_reporting and not leads:
+            complete = dated.complete_part()
+        try:
+            totals = ReconstructionAnalysis(complete, spec, test_data, annual=True, leads=leads)
+            spec = totals.spec
+        except InputError as error:
+            if not _can_do_without_totals(data, complete, spec, detail):
+                raise
+            grade: Grade = "medium" if detail.tests_challenger else "low"
+            self._absence = no_challenger("few-periods", "reconstruction", "champion", error, grade)
+        losses = (
+            StatedCompound(self.stated, data, spec, test_data, detail)
+            if self.stated
+            else CompoundAnalysis(data, spec, test_data, detail, from_other_units, dated)
+        )
+        self.champion, self.spec = losses, losses.spec
+        if totals and leads:
+            reason = ". The specification makes the reconstruction the champion"
+            self.champion, self._challenger = totals, Challenger(losses, "Severity", reason, True)
+        elif totals:
+            reason = ". It is a challenger, because period totals show less than single losses"
+            self._challenger = Challenger(totals, "Reconstruction", reason, detail.tests_challenger)
 
     @property
     def model(self) -> UnitModel:
-        return self._champion.model
+        return self.champion.model
 
     @property
-    def recorded(self) -> LossData:
-        return self._recorded
+    def reconstructed_totals(self) -> Array | None:
+        rival = self._challenger.analysis if self._challenger else None
+        is_rival = isinstance(rival, ReconstructionAnalysis)
+        return (rival if rival and is_rival else self.champion).reconstructed_totals
 
-    def remodelled(self, data: LossData, spec: Spec) -> UnitModel:
-        return self._champion.remodelled(on_trend(data, spec), spec)
-
-    def variants(self) -> list[Variant]:
-        if self.spec.stated_model:  # no change to the data could move it
+    def variants(self, more: Sequence[Change]) -> list[Variant]:
+        """The capital model on other assumptions, at the last year-ends, and after `more`."""
+        if self.stated:  # no change to the data could move it
             return []
-        changes = [*self._champion.other_assumptions(), *year_ends(self._recorded)]
-        return variants_of(changes, self._recorded, self.spec, self.remodelled)
+        champion = self.champion
+
+        def remodelled(data: LossData, spec: Spec) -> UnitModel:
+            return champion.remodelled(on_trend(data, spec), spec)
+
+        changes = dict.fromkeys([*champion.other_assumptions(), *more, *year_ends(self.recorded)])
+        return variants_of(changes, self.recorded, self.spec, remodelled)
 
     @cached_property
     def _challenge(self) -> tuple[RunResults, Challenger | None]:
         """The challenger's results; and the challenger, if it converged and is to be tested."""
-        if (one := self._challenger) is None:
+        if (rival := self._challenger) is None:
             return self._absence, None
         try:
-            results = one.analysis.models(self.detail)
+            results = without_bound_rows(rival.analysis.models(self.detail))
         except NotConvergedError as error:
-            return no_challenger("not-converged", one.label.lower(), "champion", error), None
-        return as_challengers(results, one.label, one.reason), one if one.tested else None
-
-    def _of_the_challenger(self, step: Callable[[Challenger], RunResults]) -> RunResults:
-        _, one = self._challenge
-        return as_challengers(step(one), one.label) if one else RunResults()
+            return no_challenger("not-converged", rival.label.lower(), "champion", error), None
+        drifts = isinstance(self.champion, ReconstructionAnalysis) and self.champion.activity
+        results = as_challengers(results, rival.label, rival.reason, shares_trend=not drifts)
+        return results, rival if rival.tested else None
 
     def fit(self) -> RunResults:
-        results = self._champion.fit()
-        challengers, _ = self._challenge
-        return results + challengers
+        return self.champion.fit() + self._challenge[0]
 
     def tests(self) -> RunResults:
-        return self._champion.tests()
+        return self.champion.tests()
 
     def challenger_tests(self) -> RunResults:
-        return self._of_the_challenger(lambda one: one.analysis.tests())
+        _, rival = self._challenge
+        return as_challengers(rival.analysis.tests(), rival.label) if rival else RunResults()
 
     def sensitivity(self) -> RunResults:
-        own = self._champion.sensitivity()
-        return own + self._of_the_challenger(lambda one: one.analysis.sensitivity_as_challenger())
+        results, (_, rival) = self.champion.sensitivity(), self._challenge
+        if rival and isinstance(rival.analysis, ReconstructionAnalysis):
+            results += as_challengers(rival.analysis.sensitivity_to_moments(), rival.label)
+        return results
 
     def require(self, kind: Kind) -> None:
-        self._champion.require(kind)
+        self.champion.require(kind)
         if self._challenger:
             self._challenger.analysis.require(kind)
 
     def to_resample(self) -> list[Resampled]:
-        _, one = self._challenge
-        own = self._champion.to_resample()
-        return (
-            own + one.analysis.to_resample()
-            if own and one and self.detail.tests_challenger
-            else own
-        )
+        targets, (_, rival) = self.champion.to_resample(), self._challenge
+        if targets and rival and self.detail.tests_challenger:
+            targets += rival.analysis.to_resample()
+        return targets
 
 
 class TotalsCapitalAnalysis(ReconstructionAnalysis):
@@ -128,7 +181,7 @@ class TotalsCapitalAnalysis(ReconstructionAnalysis):
                 f"{data.facts.source_name} holds period totals, to which {spec.champion} cannot "
                 "be fitted. Leave champion at auto."
             )
-        super().__init__(data, spec, test_data, annual=True)
+        super().__init__(data, spec, test_data, annual=True, leads=True)
 
     def fit(self) -> RunResults:
         results = super().fit() + finding_rows(undated_periods(self.history))
@@ -142,8 +195,8 @@ class TotalsCapitalAnalysis(ReconstructionAnalysis):
         counts, levels = FrequencyAnalysis(self.data, self.spec), np.array(self.spec.levels)
         year = counts.annual
         # The method and moments are the reconstruction's, unless the papers' route is asked for.
-        own = {} if self.spec.route == "inversion" else {"method": "sme", "moments": "auto"}
-        severity = DecompoundingAnalysis(self.data, self.spec.changed(own | {"period": "auto"}))
+        method = {} if self.spec.route == "inversion" else {"method": "sme", "moments": "auto"}
+        severity = DecompoundingAnalysis(self.data, self.spec.changed(method | {"period": "auto"}))
         results = severity.describe(
             "year", year.mean(), lambda fit: UnitModel(year, fit).total().figures_and_errors(levels)
         )
@@ -155,49 +208,10 @@ class TotalsCapitalAnalysis(ReconstructionAnalysis):
         return results + counts.behind_a_severity() + groups.evidence(counts.chosen.name)
 
 
-def capital_analysis(
-    recorded: LossData,
-    spec: Spec,
-    test_data: LossData | None = None,
-    detail: Detail = WHOLE,
-    from_other_units: tuple[float, ...] = (),
-) -> AnnualAnalysis:
-    """Decides which model of a year's total leads, and which challenges it."""
-    data, test_data = on_trend(recorded, spec), test_data and on_trend(test_data, spec, recorded)
-    if data.facts.form == "totals":
-        refuse_bound(spec, f"{data.facts.source_name} holds period totals.", "supply single losses")
-        only = TotalsCapitalAnalysis(data, spec, test_data)
-        return CapitalAnalysis(recorded, only, None, only.spec, detail)
-    if spec.champion == "reconstruction":
-        refuse_bound(
-            spec, "The reconstruction is fitted to period totals.", "leave champion at auto"
-        )
-    if spec.severity_threshold is not None:
-        raise InputError(
-            "severity_threshold is only for the command fit severity. In a capital run, "
-            "frequency and severity must use the same threshold. Give --threshold."
-        )
-    try:
-        totals = ReconstructionAnalysis(data, spec, test_data, annual=True)
-    except InputError as error:
-        if not _can_do_without_totals(data, spec, detail):
-            raise
-        losses = CompoundAnalysis(data, spec, test_data, detail, from_other_units)
-        grade: Grade = "medium" if detail.tests_challenger else "low"
-        absence = no_challenger("few-periods", "reconstruction", "champion", error, grade)
-        return CapitalAnalysis(recorded, losses, None, losses.spec, detail, absence)
-    losses = CompoundAnalysis(data, totals.spec, test_data, detail, from_other_units)
-    if spec.champion == "reconstruction":
-        challenger = Challenger(
-            losses, "Severity", ". The specification makes the reconstruction the champion", True
-        )
-        return CapitalAnalysis(recorded, totals, challenger, losses.spec, detail)
-    reason = ". It is a challenger, because period totals show less than single losses"
-    challenger = Challenger(totals, "Reconstruction", reason, detail.tests_challenger)
-    return CapitalAnalysis(recorded, losses, challenger, losses.spec, detail)
-
-
-def _can_do_without_totals(data: LossData, spec: Spec, detail: Detail) -> bool:
+def _can_do_without_totals(data: LossData, complete: LossData, spec: Spec, detail: Detail) -> bool:
+    if complete is not data:
+        with suppress(InputError):  # only the incomplete periods stand in the way
+            return bool(ReconstructionAnalysis(data, spec, annual=True))
     years, losses = choose_history(data, spec).years, sum(loss.amount > 0 for loss in data.used)
     # Someone who chose the period or the moments asked for a reconstruction.
     asked = detail.tests_challenger and (spec.period != "auto" or spec.moments != "auto")

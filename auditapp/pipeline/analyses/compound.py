@@ -1,24 +1,27 @@
-"""The total loss of a year as frequency times severity, fitted or stated."""
+"""The total loss of a year as frequency times severity."""
 
 import numpy as np
 
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.data import history_findings, maybe_totals
 from auditapp.diagnostics.figures import disagreements, extrapolation
-from auditapp.distributions.counts import CountDistribution
-from auditapp.domain.arrays import Counts
-from auditapp.domain.errors import InputError
 from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import TAIL_SETTINGS, Spec
 from auditapp.fitting.bounded import bounded
 from auditapp.fitting.compounding import compound
+from auditapp.fitting.predictive import predictive_severity
+from auditapp.fitting.tail.prior import TailPrior
+from auditapp.fitting.tail.sharing import FromOtherUnits
+from auditapp.forecasting.monitoring import YearlyRate
 from auditapp.pipeline.analyses.base import AnnualAnalysis, Detail
+from auditapp.pipeline.analyses.forecast import ForecastAnalysis
 from auditapp.pipeline.analyses.frequency import FrequencyAnalysis
 from auditapp.pipeline.analyses.severity import SeverityAnalysis
 from auditapp.pipeline.steps.bound import bound_rows
 from auditapp.pipeline.steps.cross_checks import cross_checks
+from auditapp.pipeline.steps.dated_losses import DatedLosses
 from auditapp.pipeline.steps.history import choose_history
 from auditapp.pipeline.steps.intervals import Resampled
 from auditapp.pipeline.steps.rows import finding_rows, risk_rows
@@ -26,11 +29,12 @@ from auditapp.pipeline.steps.severity import describe_severities
 from auditapp.pipeline.steps.variants import Change, drift_changes, tail_changes
 from auditapp.pipeline.validation.goodness import in_sample, out_of_sample
 from auditapp.pipeline.validation.in_time import compound_backtest
-from auditapp.pipeline.validation.sensitivity import frequency_without, loss_cases, sensitivity
+from auditapp.pipeline.validation.sensitivity import loss_cases, sensitivity
 from auditapp.pipeline.workers import task_seed
 
 # Coverage was measured on ten years.
 _FEWEST_YEARS_MEASURED, _MOST_YEARS_MEASURED = 5, 20
+_AS_MEASURED = ("frequency", "frequency_basis", "largest_loss", "severity_trend", "exposure")
 
 
 class CompoundAnalysis(AnnualAnalysis):
@@ -40,40 +44,58 @@ class CompoundAnalysis(AnnualAnalysis):
         spec: Spec,
         test_data: LossData | None,
         detail: Detail,
-        from_other_units: tuple[float, ...] = (),
+        from_other_units: FromOtherUnits | None = None,
+        dated: DatedLosses | None = None,
     ) -> None:
         self._history, self.detail = choose_history(data, spec), detail
-        self._counts = FrequencyAnalysis(data, spec, test_data)
-        self._losses = SeverityAnalysis(
+        self._counts = (
+            ForecastAnalysis(data, spec, test_data, dated)
+            if spec.frequency_is_forecast
+            else FrequencyAnalysis(data, spec, test_data, self.stated)
+        )
+        super().__init__(data, self._counts.spec)
+        self._from_other_units = learnt = from_other_units or {}
+        self.severity = SeverityAnalysis(
             data,
-            self._counts.spec,
+            self.spec,
             test_data,
+            self.stated,
             as_counted=True,
-            from_other_units=from_other_units,
+            from_other_units=learnt.get(TailPrior.of(spec), next(iter(learnt.values()), ())),
             scores_all=detail.tests_challenger,
         )
-        self._from_other_units = from_other_units
-        super().__init__(data, self._counts.spec)
 
     @property
     def model(self) -> UnitModel:
-        return UnitModel(self._counts.annual, bounded(self._losses.chosen, self.spec.largest_loss))
+        return UnitModel(self._counts.annual, bounded(self.severity.chosen, self.spec.largest_loss))
+
+    @property
+    def yearly_rate(self) -> YearlyRate:
+        """Of next year's number of losses, with the uncertainty of its estimate."""
+        if isinstance(self._counts, ForecastAnalysis):
+            return YearlyRate.of(self._counts.chosen.years.count_forecast.distribution)
+        rate, counts = YearlyRate.of(self._counts.annual), self._counts.counts
+        if self.stated:
+            return rate
+        years = counts.counts.size / counts.period.per_year
+        return rate._replace(spread=rate.spread + (rate.spread + 1 / rate.mean) / years)
+
+    def predictive(self) -> UnitModel:
+        """The model, with the uncertainty of its amounts in it."""
+        rng = np.random.default_rng(task_seed(self.spec.seed, "predictive"))
+        loss = predictive_severity(self.severity.choice.for_resampling, rng)
+        return UnitModel(self._counts.annual, bounded(loss, self.spec.largest_loss))
 
     def remodelled(self, data: LossData, spec: Spec) -> UnitModel:
-        shared = self._from_other_units if spec.tail_sharing else ()
+        """The model that the same rule gives on other data or settings."""
+        shared = self._from_other_units if spec.tail_sharing else None
         return CompoundAnalysis(data, spec, None, self.detail, shared).model
 
     def other_assumptions(self) -> list[Change]:
-        if self.spec.stated_model:
-            return []
-        changes = drift_changes(self._losses.losses, self.spec)
-        if self._losses.chosen is self._losses.tail:
+        changes = drift_changes(self.severity.losses, self.spec)
+        if self.severity.chosen is self.severity.tail:
             changes += tail_changes(self.spec, shares=bool(self._from_other_units))
         return changes
-
-    @property
-    def losses(self) -> SeverityAnalysis:
-        return self._losses
 
     def _about_the_data(self) -> RunResults:
         return RunResults(period_samples=(self._history.summary(),)) + finding_rows(
@@ -85,65 +107,41 @@ class CompoundAnalysis(AnnualAnalysis):
     def fit(self) -> RunResults:
         return self.models(self.detail) + self._about_the_data()
 
-    def described(self) -> RunResults:
-        """The same as `fit`, without any figure of risk."""
-        terms = self._counts.annual.mean()
-        results = describe_severities(self._losses.choice, self._losses.losses, self.spec, terms)
-        return results + self._counts.behind_a_severity() + self._about_the_data()
-
     def models(self, detail: Detail) -> RunResults:
         """The candidates and their figures, which is all that a challenger contributes."""
-        choice, year, levels = self._losses.choice, self._counts.annual, np.array(self.spec.levels)
-        chosen, seed = choice.chosen, task_seed(self.spec.seed, "cross-check")
-        bound = self.spec.largest_loss
-        results = describe_severities(choice, self._losses.losses, self.spec, year.mean())
+        choice, year, levels = self.severity.choice, self._counts.annual, np.array(self.spec.levels)
+        chosen, bound = choice.chosen, self.spec.largest_loss
+        results = describe_severities(choice, self.severity.losses, self.spec, year.mean())
         for fit in (fit for fit in choice.models if fit.converged):
-            total = UnitModel(year, bounded(fit, bound)).total(
-                None if fit is chosen else detail.challenger_tolerance
-            )
+            tolerance = None if fit is chosen else detail.challenger_tolerance
+            total = UnitModel(year, bounded(fit, bound)).total(tolerance)
             results += risk_rows(fit.name, "year", levels, *total.figures_and_errors(levels))
         loss = bounded(chosen, bound)
-        checks = cross_checks(chosen.name, year, loss, levels, seed, detail.simulated_share)
-        results += RunResults(cross_checks=tuple(checks))
+        results += cross_checks(chosen.name, year, loss, self.spec, detail.simulated_share)
         if bound:
             figures, _ = UnitModel(year, chosen).total().figures_and_errors(levels)
             results += bound_rows(chosen.name, chosen, figures, self.spec)
         return results + finding_rows(disagreements(results)) + self._counts.behind_a_severity()
 
     def tests(self) -> RunResults:
-        observed, spec = self._losses.observed, self.spec
+        observed, spec = self.severity.observed, self.spec
         results = in_sample(observed, spec) + out_of_sample(observed, spec)
-        results += compound_backtest(observed, self._losses.losses, self._history, spec)
+        history, frequencies = self._counts.complete(self._history), self._counts.in_a_backtest
+        if history.whole:
+            results += compound_backtest(observed, self.severity.losses, history, frequencies, spec)
         return results + self._counts.tests()
 
     def sensitivity(self) -> RunResults:
-        if self.spec.stated_model:  # no change to the data could move it
-            return RunResults()
-        counts, choice = self._counts, self._losses.choice
-
-        def year_without(years: Counts) -> CountDistribution:
-            fit = frequency_without(years, counts.chosen, counts.counts, self.spec)
-            return fit.distribution.over(counts.counts.period.per_year)
-
-        cases = loss_cases(self._losses.losses, choice, year_without, self.spec.largest_loss)
+        choice, bound = self.severity.choice, self.spec.largest_loss
+        cases = loss_cases(self.severity.losses, choice, self._counts.year_without, bound)
         return sensitivity(choice.chosen.name, self.model.total(), cases, self.spec)
 
-    def sensitivity_as_challenger(self) -> RunResults:
-        return RunResults()
-
     def require(self, kind: Kind) -> None:
-        if kind == "resampling" and self.spec.stated_model:
-            raise InputError(
-                "A stated model was not estimated, so it has no interval. Resample a run without "
-                "stated_model."
-            )
         self._counts.require(kind)
 
     def to_resample(self) -> list[Resampled]:
-        choice, spec = self._losses.choice, self.spec
-        if spec.stated_model:  # nothing was estimated, so there is no error of estimation
-            return []
-        method = f"{self._losses.resampling_method}, and parametric bootstrap of the counts"
+        choice, spec = self.severity.choice, self.spec
+        method = f"{self.severity.resampling_method}, and {self._counts.resampling_method}"
         total = compound(self._counts.chosen, bounded(choice.for_resampling, spec.largest_loss))
         periods, measured = self._counts.counts.period.per_year, self._measured_as()
         size = choice.chosen.observations
@@ -151,9 +149,9 @@ class CompoundAnalysis(AnnualAnalysis):
 
     def _measured_as(self) -> str | None:
         """The rule, if the data and the settings are like those of the benchmark."""
-        choice, losses, default = self._losses.choice, self._losses.losses, Spec()
+        choice, losses, default = self.severity.choice, self.severity.losses, self.spec.defaults
         of_the_rule = ("severities",) if choice.is_by_bic else TAIL_SETTINGS
-        keys = ("frequency", "frequency_basis", "largest_loss", "severity_trend", *of_the_rule)
+        keys = (*_AS_MEASURED, *of_the_rule)
         alike = (
             all(getattr(self.spec, key) == getattr(default, key) for key in keys)
             and not (choice.is_imposed or losses.censored.any() or losses.external)

@@ -13,16 +13,15 @@ from auditapp.diagnostics.figures import extrapolation
 from auditapp.diagnostics.meanings import OF_RECOMPOUNDING
 from auditapp.distributions.empirical import Empirical
 from auditapp.domain.arrays import Array
-from auditapp.domain.records import LossData, shortest_period
+from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import RESAMPLING_KINDS, Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import counted
 from auditapp.fitting.bootstrap import Scheme
 from auditapp.fitting.decompounding.model import Decompounding
 from auditapp.fitting.decompounding.routes import decompound
 from auditapp.fitting.fitted import evidence_weights
-from auditapp.fitting.frequency.model import fit_frequency
+from auditapp.fitting.frequency.model import choose_frequency
 from auditapp.fitting.moment_fit import MomentFit
 from auditapp.maxent.fit import MaxEntFit
 from auditapp.pipeline.analyses.base import Analysis, refuse_unsolved
@@ -44,6 +43,7 @@ from auditapp.validation import diagrams
 from auditapp.validation.checks import Check
 from auditapp.validation.observations import totals_pit
 from auditapp.validation.scores import mean_absolute_error, root_mean_squared_error
+from auditapp.wording import counted
 
 Figures = Callable[[Decompounding], tuple[Array, Array | None]]
 
@@ -51,9 +51,10 @@ Figures = Callable[[Decompounding], tuple[Array, Array | None]]
 class DecompoundingAnalysis(Analysis):
     def __init__(self, data: LossData, spec: Spec, test_data: None = None) -> None:
         super().__init__(data, spec)
-        self.history = history = choose_history(data, spec)
+        history = choose_history(data, spec)
         if spec.period == "auto":  # the fewer losses in a total, the more it says about each
-            self.history = history = history_by(data, shortest_period(data.facts.date_resolution))
+            history = replace(history_by(data), reason="the shortest that the dates allow")
+        self.history = history
         counts = positive_counts(history, history.whole) if history.has_counts else None
         named = spec.frequency != "auto" and counts is not None
         self.chosen = decompound(
@@ -62,7 +63,7 @@ class DecompoundingAnalysis(Analysis):
             route=spec.route,
             method=spec.method,
             moments=spec.moments,
-            frequency=fit_frequency(counts, spec.frequency) if named else None,  # type: ignore[arg-type]
+            frequency=choose_frequency(counts, spec.frequency, spec.in_force) if named else None,  # type: ignore[arg-type]
             threshold=float(data.facts.threshold),
             **moment_options(spec),
         )
@@ -77,11 +78,7 @@ class DecompoundingAnalysis(Analysis):
         results = self.describe("loss", 1.0, lambda fit: (fit.risk_figures(levels), None))
         losses = self.chosen.frequency.mean() * len(history.whole)
         findings = (*extrapolation(losses, "loss", self.spec), *history_findings(history))
-        reason = (
-            "the shortest that the dates allow" if self.spec.period == "auto" else history.reason
-        )
-        sample = replace(history, reason=reason).summary()
-        return results + RunResults(period_samples=(sample,), findings=findings)
+        return results + RunResults(period_samples=(history.summary(),), findings=findings)
 
     def describe(self, horizon: str, terms: float, figures: Figures) -> RunResults:
         """`figures` are over `horizon`, which holds `terms` losses on average."""
@@ -92,9 +89,7 @@ class DecompoundingAnalysis(Analysis):
         results += fit_rows(best.candidates, weights, "sums", reason, terms)
         for fit in best.candidates:
             if fit.converged:
-                results += density_rows(fit, fit.name) + risk_rows(
-                    fit.name, horizon, levels, *figures(fit)
-                )
+                results += density_rows(fit) + risk_rows(fit.name, horizon, levels, *figures(fit))
                 if isinstance(fit.solution, MaxEntFit):
                     results += moment_rows(MomentFit(fit.solution, 0.0), fit.name)
         for rate, rmse in best.search:

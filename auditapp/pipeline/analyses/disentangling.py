@@ -7,14 +7,13 @@ import numpy as np
 
 from auditapp.diagnostics.choices import reason_for_mixture
 from auditapp.diagnostics.figures import extrapolation
-from auditapp.diagnostics.fits import identifiability
 from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError
 from auditapp.domain.model_names import MIXED_FREQUENCIES
 from auditapp.domain.records import LossData
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
-from auditapp.fitting.frequency.disentangling import Disentangling, disentangle
+from auditapp.fitting.frequency.disentangling import Disentangling, disentangle, identifiability
 from auditapp.fitting.frequency.model import FrequencyFit
 from auditapp.pipeline.analyses.base import Analysis
 from auditapp.pipeline.steps.frequency import count_history, describe_frequency, in_their_order
@@ -35,11 +34,7 @@ class DisentanglingAnalysis(Analysis):
             raise InputError(f"Cannot mix {spec.frequency}. Use {', '.join(MIXED_FREQUENCIES)}.")
         self.counts = count_history(data, spec, by_year=False)
         super().__init__(data, spec.changed({"frequency_period": resolved(self.counts.period)}))
-        self.found  # noqa: B018 - it can refuse the data, and must before any write
-
-    @cached_property
-    def found(self) -> Disentangling:
-        return self._disentangle(self.counts.counts)
+        self.found = self._disentangle(self.counts.counts)
 
     def _disentangle(self, counts: Array) -> Disentangling:
         seed = task_seed(self.spec.seed, "disentangling")
@@ -50,22 +45,20 @@ class DisentanglingAnalysis(Analysis):
         """With only the alternatives that are stored: the best of each family."""
         found = self.found
         pairs = zip(found.fit.candidates, found.criteria, strict=True)
-        best_of_family = {own.family: fit for fit, own in sorted(pairs, key=lambda p: -p[0].bic)}
+        best_of_family = {row.family: fit for fit, row in sorted(pairs, key=lambda p: -p[0].bic)}
         alternatives = tuple(fit for fit in best_of_family.values() if fit is not found.fit)
         return in_their_order(replace(found.fit, alternatives=alternatives), self.counts)
 
     def fit(self) -> RunResults:
         found, model = self.found, self._model
         period = self.counts.period.value
-        results = describe_frequency(model, self.counts, 1, ("champion", "challenger"))
+        results = describe_frequency(model, self.counts)
         reason = reason_for_mixture(found, pinned=self.spec.groups != "auto")
-        rows = (
-            replace(r, reason=reason) if r.role == "champion" else r for r in results.model_fits
-        )
-        results = replace(results, model_fits=tuple(rows))
+        chosen, *others = results.model_fits
+        results = replace(results, model_fits=(replace(chosen, reason=reason), *others))
         results += own_risk_rows(model.candidates, period, self.spec)
-        findings = tuple(extrapolation(model.observations, period, self.spec))
-        return results + self.evidence(model.name) + RunResults(findings=findings)
+        findings = extrapolation(model.observations, period, self.spec)
+        return results + self.evidence(model.name) + finding_rows(findings)
 
     def tests(self) -> RunResults:
         observed = observed_counts(
@@ -82,18 +75,11 @@ class DisentanglingAnalysis(Analysis):
             topic, groups = f"{values.pop('family')} groups", values.pop("groups")
             results += statistic_rows(model, topic, groups, values)
         results += statistic_rows(model, "votes", found.groups, found.votes)
-        series = []
+        series, plot = [], found.panjer_plot
         for number, line in enumerate(found.lines, 1):
             results += statistic_rows(model, "panjer line", number, {"a": line.a, "b": line.b})
-            own, ends = found.labels == number - 1, np.array([line.first, line.last])
-            series.append(
-                Series(
-                    "panjer",
-                    f"group {number}",
-                    found.panjer_plot.k[own],
-                    found.panjer_plot.ratios[own],
-                )
-            )
+            group, ends = found.labels == number - 1, np.array([line.first, line.last])
+            series.append(Series("panjer", f"group {number}", plot.k[group], plot.ratios[group]))
             series.append(Series("panjer", f"line {number}", ends, line.a * ends + line.b))
         counts = self.counts.counts
         width = np.ceil((np.ptp(counts) + 1) / _MOST_BARS)

@@ -45,10 +45,10 @@ class GivenMomentsAnalysis(Analysis):
         fit, levels = self.chosen, np.array(self.spec.levels)
         reason, size = "meets the moments given", fit.alphas.size
         results = unfitted_rows(
-            fit.name, "maxent", "totals", reason, fit.mean(), chosen=True, parameters=size
+            fit.name, "totals", reason, fit.mean(), chosen=True, family="maxent", parameters=size
         )
         results += finding_rows(fit.findings, [from_moments_alone()])
-        results += density_rows(fit, fit.name) + moment_rows(fit, fit.name)
+        results += density_rows(fit) + moment_rows(fit, fit.name)
         series = [
             diagrams.fitted_density("density", fit),
             diagrams.fitted_exceedance("period-tail", fit, levels[-1]),

@@ -6,13 +6,13 @@ import numpy as np
 
 from auditapp.diagnostics.data import maybe_totals
 from auditapp.diagnostics.figures import extrapolation
-from auditapp.domain.model_names import WEIGHTED_TAIL
+from auditapp.domain.model_file import StatedUnit
 from auditapp.domain.records import LossData
 from auditapp.domain.results import RunResults
 from auditapp.domain.samples import Losses
 from auditapp.domain.spec import Spec
 from auditapp.fitting.bounded import bounded
-from auditapp.fitting.severity.choice import SeverityChoice
+from auditapp.fitting.severity.choice import SeverityChoice, weighs_tails
 from auditapp.fitting.severity.model import SeverityFit
 from auditapp.fitting.severity.weighted_tail import WeightedTailFit
 from auditapp.fitting.tail.posterior import require_a_tail
@@ -42,20 +42,19 @@ class SeverityAnalysis(Analysis):
         data: LossData,
         spec: Spec,
         test_data: LossData | None = None,
+        stated: StatedUnit | None = None,
         *,
         as_counted: bool = False,
         from_other_units: tuple[float, ...] = (),
         scores_all: bool = True,
     ) -> None:
         super().__init__(data, spec)
-        self._scores_all = scores_all
-        # By itself, a fit of the severity is a comparison of families.
-        by_tail = {"auto": as_counted, "tail": True, "bic": False}[spec.selection]
-        by_tail |= spec.champion == WEIGHTED_TAIL
+        self.stated, self._scores_all = stated, scores_all
+        by_tail = weighs_tails(spec, for_capital=as_counted)
         self._prior = TailPrior.of(spec, from_other_units) if by_tail else None
         self.losses = losses_of(data, spec, as_counted=as_counted)
         self._sample = sample_of(self.losses)
-        require_fittable(self._sample, spec)
+        require_fittable(self._sample, spec, stated)
         if by_tail:
             require_a_tail(self._sample)
         check_bound(data, self.losses, spec)
@@ -71,20 +70,17 @@ class SeverityAnalysis(Analysis):
 
     @cached_property
     def choice(self) -> SeverityChoice:
-        return choose_severity(self._sample, self.spec, self.tail)
+        return choose_severity(self._sample, self.spec, self.tail, self.stated)
 
     @property
     def chosen(self) -> SeverityFit:
         """The challengers are fitted only if the choice depends on them."""
-        return self.tail if self.tail and not names_a_severity(self.spec) else self.choice.chosen
+        is_imposed = self.stated or names_a_severity(self.spec)
+        return self.tail if self.tail and not is_imposed else self.choice.chosen
 
     def fit(self) -> RunResults:
         results = describe_severities(self.choice, self.losses, self.spec, 1.0)
-        levels, bound, chosen = (
-            np.array(self.spec.levels),
-            self.spec.largest_loss,
-            self.choice.chosen,
-        )
+        levels, bound, chosen = np.array(self.spec.levels), self.spec.largest_loss, self.chosen
         for fit in (fit for fit in self.choice.models if fit.converged):
             results += risk_rows(fit.name, "loss", levels, bounded(fit, bound).risk_figures(levels))
         if bound:
@@ -95,7 +91,12 @@ class SeverityAnalysis(Analysis):
     @cached_property
     def observed(self) -> Observed[SeverityFit]:
         return observed_losses(
-            self.choice, self.losses, self.spec, self._others, scores_all=self._scores_all
+            self.choice,
+            self.losses,
+            self.spec,
+            self._others,
+            self.stated,
+            scores_all=self._scores_all,
         )
 
     def tests(self) -> RunResults:
@@ -115,6 +116,5 @@ class SeverityAnalysis(Analysis):
 
     def to_resample(self) -> list[Resampled]:
         fit = self.choice.for_resampling
-        return [
-            Resampled(fit.name, bounded(fit, self.spec.largest_loss), 1, self.resampling_method)
-        ]
+        loss = bounded(fit, self.spec.largest_loss)
+        return [Resampled(fit.name, loss, 1, self.resampling_method)]

@@ -24,32 +24,33 @@ class StudyAnalysis(ReconstructionAnalysis):
         results += statistic_rows(
             name, "study reference", self.chosen.observations, {**terms, **study.reference_values}
         )
-        for one in study.sizes:
-            results += self._rows(study, one)
+        for found in study.sizes:
+            results += self._rows(study, found)
         return results
 
-    def _rows(self, study: Study, one: SizeResult) -> RunResults:
+    def _rows(self, study: Study, found: SizeResult) -> RunResults:
         name = self.chosen.name
-        overall = {"failed": one.failed, "area": one.area, "MAE of the average": one.average_mae}
-        results = statistic_rows(name, "study", one.size, overall)
-        if not one.values:
+        overall = {
+            "failed": found.failed,
+            "area": found.area,
+            "MAE of the average": found.average_mae,
+        }
+        results = statistic_rows(name, "study", found.size, overall)
+        if not found.values:
             return results
-        for measure, values in one.values.items():
+        for measure, values in found.values.items():
             box = np.quantile(values, [*_BOX.values()], method="inverted_cdf")
             spread = values.std(ddof=1) if np.isfinite(values).all() and values.size > 1 else np.inf
-            summary = dict(zip(_BOX, box, strict=True)) | {
-                "mean": values.mean(),
-                "deviation": spread,
-            }
-            results += statistic_rows(name, f"study {measure}", one.size, summary)
+            summary = dict(zip(_BOX, box, strict=True), mean=values.mean(), deviation=spread)
+            results += statistic_rows(name, f"study {measure}", found.size, summary)
         x = np.sqrt(study.edges[1:] * study.edges[:-1])
         curves = {
-            "lowest": one.densities.min(axis=0),
-            "highest": one.densities.max(axis=0),
-            "average": one.densities.mean(axis=0),
+            "lowest": found.densities.min(axis=0),
+            "highest": found.densities.max(axis=0),
+            "average": found.densities.mean(axis=0),
             "reference": study.reference_density,
         }
         # Per unit of log10(x), as every density is drawn.
-        band = Series(f"band {one.size}", "", x, x)
+        band = Series(f"band {found.size}", "", x, x)
         series = [replace(band, name=key, y=y * x * np.log(10)) for key, y in curves.items()]
         return results + diagram_rows(name, series)

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from auditapp.aggregation.shocks import times_as_many
+from auditapp.aggregation.shocks import counts_losses, times_as_many
+from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.assessment import CountEvidence, not_compared
 from auditapp.diagnostics.data import maybe_totals
 from auditapp.distributions.continuous import Continuous
@@ -14,16 +15,16 @@ from auditapp.distributions.writing import frequency_text
 from auditapp.domain.arrays import Mask
 from auditapp.domain.errors import InputError
 from auditapp.domain.model_file import StatedUnit
-from auditapp.domain.records import LossData, shortest_period
+from auditapp.domain.records import LossData
+from auditapp.domain.result_rows import Step
 from auditapp.domain.results import RunResults
-from auditapp.domain.samples import Losses
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import counted
+from auditapp.fitting.bounded import bounded
 from auditapp.fitting.refit import Refit, refit
 from auditapp.fitting.severity.sample import LossSample
 from auditapp.pipeline.analyses.base import ONE_OF_MANY
-from auditapp.pipeline.analyses.compound import CompoundAnalysis
 from auditapp.pipeline.analyses.severity import SeverityAnalysis
+from auditapp.pipeline.analyses.stated import StatedCompound
 from auditapp.pipeline.assessment.models import calibration_day, recorded_severity
 from auditapp.pipeline.steps.frequency import positive_counts
 from auditapp.pipeline.steps.history import history_by
@@ -34,8 +35,11 @@ from auditapp.validation import pit
 from auditapp.validation.checks import Check
 from auditapp.validation.goodness import Trial
 from auditapp.validation.splits import Fold
+from auditapp.wording import counted
 
 _FEWEST_TO_REFIT, _FEWEST_OUT_OF_TIME = 20, 5
+
+_OF_THE_TESTS = ("seed", "levels", "split", "holdout", "folds", "severities")
 
 
 class LossEvidence:
@@ -47,35 +51,48 @@ class LossEvidence:
         share = recorded_severity(unit).sf(self.threshold)
         self.frequency = times_as_many(parse_frequency(unit.frequency), max(share, 1e-12))
         self.severity: Stated[Continuous] = stated_severity(unit.severity)
-        text = (
-            f"below({unit.severity}, {unit.largest_loss!r})" if unit.largest_loss else unit.severity
-        )
+        self.starts_higher = self.threshold > unit.threshold
         # The bound is in the text, so that a loss beyond it counts against the model.
-        plain = Spec(seed=spec.seed, levels=spec.levels, split=spec.split, holdout=spec.holdout)
-        own = {"stated_model": (frequency_text(self.frequency), text), "selection": "bic"}
-        self._spec = plain.changed(own | {"severities": spec.severities, "folds": spec.folds})
-        self._losses = SeverityAnalysis(data, self._spec, as_counted=True)
-        self.losses: Losses = self._losses.losses
-        self._compound: CompoundAnalysis | None = None
+        bound = unit.largest_loss
+        text = f"below({unit.severity}, {bound!r})" if bound else unit.severity
+        recorded = StatedUnit(frequency=frequency_text(self.frequency), severity=text)
+        kept = {key: getattr(spec, key) for key in _OF_THE_TESTS}
+        self._spec = spec.defaults.changed(kept | {"selection": "bic"})
+        self._compound: StatedCompound | None = None
         self._missing = RunResults()
         try:
-            self._compound = CompoundAnalysis(data, self._spec, None, ONE_OF_MANY)
-            self._losses = self._compound.losses
+            self._compound = StatedCompound(recorded, data, self._spec, None, ONE_OF_MANY)
+            self._losses = self._compound.severity
         except InputError as error:
+            self._losses = SeverityAnalysis(data, self._spec, None, recorded, as_counted=True)
             self._missing = finding_rows([not_compared("The frequency was not tested.", error)])
-
-    @property
-    def name(self) -> str:
-        return f"stated-{self.severity.family}"
+        self.losses, self.name = self._losses.losses, f"stated-{self.severity.family}"
 
     def described(self) -> RunResults:
         """The stated model and the families beside the data, without any figures of risk."""
         if self._compound:
             return self._compound.described()
-        results = describe_severities(
-            self._losses.choice, self.losses, self._spec, self.frequency.mean()
-        )
+        terms = self.frequency.mean()
+        results = describe_severities(self._losses.choice, self.losses, self._spec, terms)
         return results + self._missing + finding_rows(maybe_totals(self._data))
+
+    def steps(self, ours: UnitModel | None) -> dict[Step, UnitModel]:
+        """The model after each of the bridge's first steps, which lead towards `ours`."""
+        bound = self._unit.largest_loss if self._unit.largest_loss > self.threshold else None
+
+        def recorded(severity: Continuous) -> Continuous:
+            return bounded(severity.above(self.threshold), bound)
+
+        steps: dict[Step, UnitModel] = {}
+        count, loss = self.frequency, recorded(self.severity.distribution)
+        if self.starts_higher:
+            steps["threshold"] = UnitModel(count, loss)
+        if ours and counts_losses(ours):
+            count = ours.frequency
+            steps["frequency"] = UnitModel(count, loss)
+        if self.refit:
+            steps["parameters"] = UnitModel(count, recorded(self.refit.distribution))
+        return steps
 
     @cached_property
     def _is_later(self) -> Mask:
@@ -96,10 +113,9 @@ class LossEvidence:
 
     def counts(self, *, later: bool = False) -> CountEvidence | None:
         """In all whole periods, or in those after the calibration. None if there are none."""
-        facts = self._data.facts
-        if facts.date_resolution == "none":
+        if self._data.facts.date_resolution == "none":
             return None
-        history = history_by(self._data, shortest_period(facts.date_resolution))
+        history = history_by(self._data)
         start = (calibration_day(self._unit) or 0) if later else 0
         rows = [row for row in history.whole if row.first_day and row.first_day.toordinal() > start]
         if not rows:
@@ -125,8 +141,9 @@ class LossEvidence:
 
     def _out_of_time(self) -> RunResults:
         """The owner cannot have seen these losses."""
-        observed, day = self._losses.observed, self._unit.calibrated_to
-        rows, results = observed.rows[self._is_later], RunResults()
+        observed, day = self._losses.observed.for_tests, self._unit.calibrated_to
+        is_later = np.isin(observed.numbers, self.losses.lines[self._is_later])
+        rows, results = observed.rows[is_later], RunResults()
         if not day:
             return results
         if rows.size < _FEWEST_OUT_OF_TIME:

@@ -1,7 +1,7 @@
 """The firm's total by each way of joining its units, and the business lines' by the chosen one."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,19 +12,14 @@ from auditapp.aggregation.independent import IndependentSum
 from auditapp.diagnostics.firm import reason_for_copula
 from auditapp.distributions.empirical import Empirical
 from auditapp.domain.arrays import Array, Counts
-from auditapp.domain.result_rows import (
-    UNBOUNDED,
-    Allocation,
-    CrossCheck,
-    GroupFigure,
-    ModelParameter,
-)
+from auditapp.domain.result_rows import UNBOUNDED, Allocation, GroupFigure
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import MEASURES, Spec
 from auditapp.fitting.reconstruction import reconstruct
-from auditapp.pipeline.steps.exceedance import curve_rows
+from auditapp.pipeline.steps.experience import curve_rows
 from auditapp.pipeline.steps.intervals import Resampled, with_intervals
-from auditapp.pipeline.steps.rows import cross_check_rows, risk_rows, unfitted_rows
+from auditapp.pipeline.steps.predictive import predictive_rows
+from auditapp.pipeline.steps.rows import cross_check_rows, parameter_rows, risk_rows, unfitted_rows
 from auditapp.pipeline.steps.variants import Change, variant_rows
 from auditapp.pipeline.workers import Progress, task_seed
 from auditapp.risk.firm_replicates import ANCHOR_LEVELS, centred, largest_alone, summed_replicates
@@ -63,45 +58,51 @@ class Aggregation:
 
     def challenger(self, family: str, progress: Progress) -> RunResults:
         progress(f"Joining the units: {family}")
-        simulated = None if family in _EXACT else self._simulated(family)
+        simulated = None if family in _EXACT else self.simulated(family)
         return self._model(family, *self._figures(family, simulated, self._everyone))
 
     def with_margins(self, margins: Sequence[Margin]) -> "Aggregation":
         """Other units, joined in the same way and by the same draws."""
         pairs = zip(margins, self.model.margins, self.alone, strict=True)
-        alone = [own if new is old else _alone(new, self._levels) for new, old, own in pairs]
+        alone = [known if new is old else _alone(new, self._levels) for new, old, known in pairs]
         return replace(self, model=replace(self.model, margins=margins), alone=np.array(alone))
 
-    def figures_at(self, levels: Array) -> tuple[Array, Array]:
-        """The firm's figures and their errors by the chosen copula, at any levels."""
-        family, margins = self.model.family, self.model.margins
-        if family == "sum":
-            figures = np.sum([_alone(margin, levels) for margin in margins], axis=0)
+    def figures_at(
+        self, levels: Array, margins: Sequence[Margin] | None = None
+    ) -> tuple[Array, Array]:
+        """The firm's figures and their errors by the chosen copula, at any levels.
+
+        Other `margins` take the place of the units', with the same draws.
+        """
+        model = replace(self.model, margins=margins or self.model.margins)
+        if model.family == "sum":
+            figures = np.sum([_alone(margin, levels) for margin in model.margins], axis=0)
             return figures, np.zeros_like(figures)
-        if family == "independent":
-            sources = [one for margin in margins for one in margin.model.sources]
-            return IndependentSum(sources, _LATTICE_TOLERANCE).figures_and_errors(levels)
-        return self._simulated(family).figures_and_errors(levels)
+        if model.family == "independent":
+            return _independent(model.margins, levels)
+        return replace(self, model=model).simulated().figures_and_errors(levels)
 
     def unbounded(self, margins: Sequence[Margin], progress: Progress) -> RunResults:
-        """The firm's figures from the same draws, with the `margins` that have no bound."""
+        """The firm's figures with the `margins` that have no bound."""
         progress("Joining the units: without largest_loss")
-        free = self.with_margins(margins)
-        figures, _ = free.figures_at(self._levels)
-        rows = cross_check_rows(self.model.family, UNBOUNDED, self._levels, figures)
-        return RunResults(cross_checks=tuple(rows))
+        figures, _ = self.figures_at(self._levels, margins)
+        return cross_check_rows(self.model.family, UNBOUNDED, self._levels, figures)
 
-    def simulated(self) -> SimulatedYears:
-        """The years behind the champion's figures."""
-        return self._simulated(self.model.family)
+    def predictive(self, margins: Sequence[Margin], progress: Progress) -> RunResults:
+        """The firm's figures with the `margins` that allow for uncertainty.
+
+        The copula then joins each unit's uncertainty as it joins that unit's losses.
+        """
+        progress("Joining the units: predictive")
+        figures, errors = self.figures_at(self._levels, margins)
+        return predictive_rows(self.model.family, self.spec, figures, errors)
 
     def without_some_scenarios(
         self, simulated: SimulatedYears, margins: Sequence[Margin], levels: Array
     ) -> Array:
         """The firm's figures, had its units those `margins` in the same years."""
         if self.model.family in _EXACT:
-            other = replace(self, model=replace(self.model, margins=margins))
-            return other.figures_at(levels)[0]
+            return self.figures_at(levels, margins)[0]
         return simulated.with_margins(margins).figures_and_errors(levels)[0]
 
     def champion(
@@ -111,80 +112,76 @@ class Aggregation:
         progress: Progress,
     ) -> RunResults:
         """`replicates` has each unit's bootstrap, or is empty. `variants` has each's figures."""
-        progress(f"Joining the units: {self.model.family}")
-        simulated = self._simulated(self.model.family)
+        family = self.model.family
+        progress(f"Joining the units: {family}")
+        simulated = self.simulated()
         groups: dict[str | None, Counts] = {None: self._everyone}
         groups.update(self.lines.items())
-        found = {
-            line: self._figures(self.model.family, simulated, units)
-            for line, units in groups.items()
-        }
+        found = {line: self._figures(family, simulated, units) for line, units in groups.items()}
         resampled: dict[str | None, Resampling] = {}
-        if replicates and all(one.usable for one in replicates):
-            each = [np.concatenate([one.figures, one.lower_limits]) for one in replicates]
-            own = [figures for figures, _ in found.values()]
-            sums = self._summed(simulated, each, [*groups.values()], own)
+        if replicates and all(unit.usable for unit in replicates):
+            each = [np.concatenate([unit.figures, unit.lower_limits]) for unit in replicates]
+            estimates = [figures for figures, _ in found.values()]
+            sums = self._summed(simulated, each, [*groups.values()], estimates)
             for (line, units), figures in zip(groups.items(), sums, strict=True):
                 parts = [replicates[unit].figures for unit in units]
                 resampled[line] = self._interval(figures, found[line][0], parts)
-        results = self._model(self.model.family, *found[None])
-        results += curve_rows(
-            self.model.family, Empirical(simulated.totals()).value_at_risk, self.spec
-        )
+        results = self._model(family, *found[None])
+        results += curve_rows(family, Empirical(simulated.totals()).value_at_risk, self.spec)
         if variants:
-            each = list(np.stack([np.array(one) for one in variants.values()], axis=1))
+            each = list(np.stack([np.array(units) for units in variants.values()], axis=1))
             [figures] = self._summed(simulated, each, [self._everyone], [found[None][0]])
-            results += variant_rows(
-                results, dict(zip(variants, figures[:, 0, -1].tolist(), strict=True))
-            )
+            headlines = dict(zip(variants, figures[:, 0, -1].tolist(), strict=True))
+            results += variant_rows(results, headlines)
         if None in resampled:
             method = "each unit's replicates, joined by the same copula"
-            method += " and centred on the estimate" * (self.spec.selection != "bic")
-            target = Resampled(self.model.family, None, 1, method)
+            if self.spec.in_force.centred_firm:
+                method += " and centred on the estimate"
+            target = Resampled(family, None, 1, method)
             results = with_intervals(results, target, resampled[None], self.spec)
         rows = (
             row
             for line in groups
             for row in self._group_rows(line, groups[line], *found[line], resampled.get(line))
         )
-        return results + RunResults(
-            group_figures=tuple(rows),
-            allocations=tuple(self._allocations(simulated, found[None][0])),
-            cross_checks=tuple(self._routes_of_the_thesis(simulated)),
-        )
+        allocations = tuple(self._allocations(simulated, found[None][0]))
+        results += RunResults(group_figures=tuple(rows), allocations=allocations)
+        return results + self._routes_of_the_thesis(simulated)
 
     def _summed(
         self,
         simulated: SimulatedYears,
         each: Sequence[Array],
         groups: Sequence[Counts],
-        own: Sequence[Array],
+        estimates: Sequence[Array],
     ) -> Iterator[Array]:
-        """The figures of each group, whose `own` are known, had its units those in `each`."""
+        """The figures of each group, whose `estimates` are known, had its units those in `each`."""
         levels = self._unit_levels
         multiples = summed_replicates(simulated, levels, each, self._levels, groups)
-        for units, multiple, figures in zip(groups, multiples, own, strict=True):
+        for units, multiple, figures in zip(groups, multiples, estimates, strict=True):
             least = largest_alone(levels, [each[unit] for unit in units], self._levels)
             yield in_order(self._resampled(figures, multiple, least, units.size), self._levels)
 
-    def _interval(self, figures: Array, own: Array, units: Sequence[Array]) -> Resampling:
-        """The last rows of `figures` have every unit at its lower limit, for the rule "bic"."""
+    def _interval(self, figures: Array, estimate: Array, units: Sequence[Array]) -> Resampling:
+        """The last rows of `figures` have every unit at its lower limit, for a sum not centred."""
         drawn, low = np.split(figures, [-len(SHIFTS)])
-        if self.spec.selection == "bic":
+        if not self.spec.in_force.centred_firm:
             return Resampling(self._levels, self.spec.confidence, drawn, all_low=low)
         if len(units) > 1:
-            drawn = centred(drawn, own, self._unit_levels, units, self._levels)
+            drawn = centred(drawn, estimate, self._unit_levels, units, self._levels)
         return Resampling(self._levels, self.spec.confidence, in_order(drawn, self._levels))
 
     @staticmethod
-    def _resampled(own: Array, multiples: Array, largest: Array, units: int) -> Array:
+    def _resampled(estimate: Array, multiples: Array, largest: Array, units: int) -> Array:
         if units == 1:
             return largest
         # Where the fit has no mean, a replicate that has one gets its TVaR from its VaR.
-        finite = np.where(np.isinf(own), own[:1], own)
+        finite = np.where(np.isinf(estimate), estimate[:1], estimate)
         return np.asarray(np.maximum(finite * multiples, largest))
 
-    def _simulated(self, family: str) -> SimulatedYears:
+    def simulated(self, family: str | None = None) -> SimulatedYears:
+        """By default, the years behind the champion's figures."""
+        family = family or self.model.family
         years = self.spec.scenarios or int(
             np.clip(_MOST_CELLS // len(self.model.dependence.names), _FEWEST_YEARS, 10**6)
         )
@@ -198,26 +195,17 @@ class Aggregation:
         if family == "sum" or units.size == 1:
             return self.alone[units].sum(axis=0), np.zeros_like(self.alone[0])
         if family == "independent" or simulated is None:
-            sources = [one for unit in units for one in self.model.margins[unit].model.sources]
-            return IndependentSum(sources, _LATTICE_TOLERANCE).figures_and_errors(self._levels)
+            return _independent((self.model.margins[unit] for unit in units), self._levels)
         return simulated.figures_and_errors(self._levels, units)
 
     def _model(self, family: str, figures: Array, errors: Array) -> RunResults:
-        dependence = self.model.dependence
-        parameters = {} if family in _EXACT else dependence.copula(family).parameters
+        dependence, chosen = self.model.dependence, family == self.model.family
+        reason, size = reason_for_copula(dependence, family), len(dependence.names)
         results = unfitted_rows(
-            family,
-            family,
-            "units",
-            reason_for_copula(dependence, family),
-            self.model.mean(),
-            chosen=family == self.model.family,
-            observations=len(self.model.dependence.names),
+            family, "units", reason, self.model.mean(), chosen=chosen, observations=size
         )
-        rows = tuple(
-            ModelParameter(family, name, float(value)) for name, value in parameters.items()
-        )
-        results += RunResults(model_parameters=rows)
+        parameters = {} if family in _EXACT else dependence.copula(family).parameters
+        results += parameter_rows(family, {key: float(value) for key, value in parameters.items()})
         return results + risk_rows(family, "year", self._levels, figures, errors)
 
     def _group_rows(
@@ -251,28 +239,30 @@ class Aggregation:
             ):
                 yield Allocation(name, level, part, share, share * float(var))
 
-    def _routes_of_the_thesis(self, simulated: SimulatedYears) -> Iterator[CrossCheck]:
-        if not 1 < len(self.model.dependence.names) <= _FEW_UNITS or self.model.family == "sum":
-            return
+    def _routes_of_the_thesis(self, simulated: SimulatedYears) -> RunResults:
+        family, levels, units = self.model.family, self._levels, len(self.model.margins)
+        if not 1 < units <= _FEW_UNITS or family == "sum":
+            return RunResults()
         coupled = reconstruct(simulated.totals()[:_YEARS_FOR_A_TRANSFORM], "sme", 8)
-        exact = len(self.model.dependence.names) == 2 or self.model.family == "independent"
-        routes = {
-            "laplace-sme": (
-                coupled.risk_figures(self._levels) if coupled.converged else None,
-                "It uses eight moments of the coupled Laplace transform. They miss a heavy tail."
-                if coupled.converged
-                else "No density was found for eight moments of the coupled Laplace transform.",
-            ),
-            "sequential": (
-                sequential_figures(self.model.margins, self.model.copula, self._levels),
-                "Here its only error comes from its grid."
-                if exact
-                else "With more than two units it is approximate. The "
-                "copula does not say how a partial sum depends on the next unit.",
-            ),
-        }
-        for method, (figures, note) in routes.items():
-            yield from cross_check_rows(self.model.family, method, self._levels, figures, note=note)
+        figures = None
+        note = "No density was found for eight moments of the coupled Laplace transform."
+        if coupled.converged:
+            figures = coupled.risk_figures(levels)
+            note = "It uses eight moments of the coupled Laplace transform. They miss a heavy tail."
+        results = cross_check_rows(family, "laplace-sme", levels, figures, note=note)
+        figures = sequential_figures(self.model.margins, self.model.copula, levels)
+        note = "Here its only error comes from its grid."
+        if units > 2 and family != "independent":
+            note = (
+                "With more than two units it is approximate. The copula does not say how a partial "
+                "sum depends on the next unit."
+            )
+        return results + cross_check_rows(family, "sequential", levels, figures, note=note)
+
+
+def _independent(margins: Iterable[Margin], levels: Array) -> tuple[Array, Array]:
+    sources = [source for margin in margins for source in margin.model.sources]
+    return IndependentSum(sources, _LATTICE_TOLERANCE).figures_and_errors(levels)
 
 
 def _alone(margin: Margin, levels: Array) -> Array:

@@ -2,31 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from auditapp.aggregation.firm_model import Margin
 from auditapp.aggregation.net_years import Placed
 from auditapp.domain.result_rows import DATA_ALONE
 from auditapp.domain.results import RunResults
 from auditapp.pipeline.firm.aggregation import Aggregation
 from auditapp.pipeline.steps.insurance import NetEstimate, net_of_a_firm
 from auditapp.pipeline.steps.rows import cross_check_rows
-from auditapp.pipeline.unit import ModelledUnit
+from auditapp.pipeline.unit import Margins
 from auditapp.pipeline.workers import Progress
 from auditapp.risk.intervals import Resampling
-
-
-class UnitMargins(NamedTuple):
-    """The part of a `ModelledUnit` that is needed here, which is far less to send to a worker."""
-
-    data_alone: Margin | None
-    each_scenario: Mapping[str, Margin]
-
-    @classmethod
-    def of(cls, unit: ModelledUnit) -> "UnitMargins":
-        return cls(unit.data_alone, unit.each_scenario)
 
 
 @dataclass(frozen=True)
@@ -44,7 +31,7 @@ class FirmEffects:
 
 def scenarios_and_insurance(
     firm: Aggregation,
-    units: Sequence[UnitMargins],
+    units: Sequence[Margins],
     covers: Placed,
     bootstraps: Sequence[Resampling],
     progress: Progress,
@@ -55,12 +42,12 @@ def scenarios_and_insurance(
     net = net_of_a_firm(years, covers, spec, bootstraps) if covers else None
     if not spec.scenario:
         return FirmEffects(net=net)
-    alone = [own.data_alone or whole for own, whole in zip(units, years.margins, strict=True)]
+    alone = [unit.data_alone for unit in units]
     figures = firm.without_some_scenarios(years, alone, levels)
-    values = {one.name: figures[0, -1].item() for one in spec.scenario}
+    values = {scenario.name: figures[0, -1].item() for scenario in spec.scenario}
     for place, unit in enumerate(units):
         for name, margin in unit.each_scenario.items():
             margins = [*alone[:place], margin, *alone[place + 1 :]]
             values[name] = firm.without_some_scenarios(years, margins, levels[-1:])[0, 0].item()
     rows = cross_check_rows(firm.model.family, DATA_ALONE, levels, figures)
-    return FirmEffects(RunResults(cross_checks=tuple(rows)), values, net)
+    return FirmEffects(rows, values, net)

@@ -1,6 +1,7 @@
 """A firm: divides its dataset into modelled units, and joins their results."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from auditapp.aggregation.firm_model import FirmModel, UnitDependence
+from auditapp.aggregation.firm_model import FirmModel, Margin, UnitDependence
 from auditapp.diagnostics.choices import as_challengers, no_challenger
 from auditapp.diagnostics.data import partial_periods
 from auditapp.diagnostics.firm import (
@@ -18,42 +19,49 @@ from auditapp.diagnostics.firm import (
     said_once,
     sparse_findings,
 )
+from auditapp.diagnostics.forecast import record_findings, without_exposure
 from auditapp.domain.arrays import Array
 from auditapp.domain.entries import suggestion
 from auditapp.domain.errors import InputError, NotConvergedError
 from auditapp.domain.findings import Code, Finding
 from auditapp.domain.model_file import StatedUnit
 from auditapp.domain.model_names import COPULAS
-from auditapp.domain.records import LossData, Pool, Unit, shortest_period
+from auditapp.domain.records import LossData, Pool, Unit
 from auditapp.domain.result_rows import Dependence, UnitMember
 from auditapp.domain.results import RunResults
 from auditapp.domain.samples import History
 from auditapp.domain.scenarios import SCENARIO_UNIT
-from auditapp.domain.spec import MEASURES, Spec
-from auditapp.fitting.tail.posterior import TailPosterior
-from auditapp.fitting.tail.prior import TailPrior
-from auditapp.fitting.tail.sharing import shared_weights
+from auditapp.domain.spec import Spec
+from auditapp.fitting.tail.sharing import FromOtherUnits
 from auditapp.pipeline.analyses.base import ONE_OF_MANY, WHOLE, Analysis
-from auditapp.pipeline.analyses.capital import capital_analysis
+from auditapp.pipeline.analyses.capital import CapitalAnalysis
 from auditapp.pipeline.analyses.reconstruction import ReconstructionAnalysis
 from auditapp.pipeline.assessment.unit import ScenarioAnalysis
 from auditapp.pipeline.firm.aggregation import Aggregation
-from auditapp.pipeline.firm.effects import FirmEffects, UnitMargins, scenarios_and_insurance
+from auditapp.pipeline.firm.effects import FirmEffects, scenarios_and_insurance
 from auditapp.pipeline.firm.pooling import UnitSplitter, pool_units
+from auditapp.pipeline.firm.sharing import shared_tails
 from auditapp.pipeline.steps.experience import experience_rows
+from auditapp.pipeline.steps.exposure import with_its_exposure
+from auditapp.pipeline.steps.forecast import forecast_of_a_firm
 from auditapp.pipeline.steps.history import choose_history, history_by
 from auditapp.pipeline.steps.insurance import net_rows, placed_covers
 from auditapp.pipeline.steps.intervals import resampled, with_intervals
-from auditapp.pipeline.steps.rows import finding_rows
+from auditapp.pipeline.steps.record import record_of_a_firm
+from auditapp.pipeline.steps.rows import champion_figures, finding_rows
 from auditapp.pipeline.steps.scenarios import beside_the_firm
-from auditapp.pipeline.steps.severity import losses_of, sample_of
 from auditapp.pipeline.steps.variants import Change, tail_changes, year_ends
 from auditapp.pipeline.unit import ModelledUnit, Stages, about
 from auditapp.pipeline.workers import Progress, Workers, task_seed
 from auditapp.risk.firm_replicates import ANCHOR_LEVELS
 from auditapp.risk.intervals import Resampling
 
+ModelledUnits = Mapping[str, ModelledUnit]
+"""In the order of the firm's units."""
+
 _FEWEST_AMOUNTS = 5
+# A setting that does not suit a unit must be refused later, and not get the unit pooled.
+_PLAIN = {"champion": "auto", "largest_loss": None, "largest_loss_reason": None, "exposure": ()}
 
 
 class Firm:
@@ -63,25 +71,26 @@ class Firm:
         self.data, self.spec = data, spec
         self._history: History | None = choose_history(data, spec)
         self._splitter = UnitSplitter(data)
+        self._tried: dict[tuple[Unit, ...], tuple[Spec, Analysis]] = {}
+        """The analyses that showed some units to be fittable, each with its specification."""
         self._pools = pool_units(data.facts.units, self._fittable)
         self._check_overrides()
         self.units = {pool.name: self._analysis_of(pool) for pool in self._pools}
-        pools = {pool.name: pool for pool in self._pools}
-        learnt = shared_tails(self.units, spec).items()
-        self.units |= {name: self._analysis_of(pools[name], weights) for name, weights in learnt}
-        shortest = shortest_period(data.facts.date_resolution)
-        histories = [history_by(unit.data, shortest) for unit in self.units.values()]
+        learnt = shared_tails(self.units, spec, varied=spec.in_force.refitted_firm_variants)
+        for pool in (pool for pool in self._pools if pool.name in learnt):
+            self.units[pool.name] = self._analysis_of(pool, learnt[pool.name])
+        histories = [history_by(unit.data) for unit in self.units.values()]
         totals = np.array([history.totals for history in histories])
         self.dependence = self._joined_to_scenarios(totals, str(histories[0].period))
 
     def _joined_to_scenarios(self, totals: Array, period: str) -> UnitDependence:
         """Adds a unit for the scenarios that name none, and gives the dependence of all."""
-        if not any(not (one.unit or one.is_statement) for one in self.spec.scenario):
+        if all(scenario.unit or scenario.is_statement for scenario in self.spec.scenario):
             return UnitDependence.of(list(self.units), totals, period, self.spec)
         if SCENARIO_UNIT in self.units:
             raise InputError(f"A unit of the data is named {SCENARIO_UNIT!r}. Rename that unit.")
-        nothing, own = LossData(self.data.facts), self.spec.for_unit(SCENARIO_UNIT)
-        self.units[SCENARIO_UNIT] = ScenarioAnalysis(StatedUnit(), nothing, own, ONE_OF_MANY)
+        nothing, spec = LossData(self.data.facts), self.spec.for_unit(SCENARIO_UNIT)
+        self.units[SCENARIO_UNIT] = ScenarioAnalysis(StatedUnit(), nothing, spec, ONE_OF_MANY)
         zero = 0 * self.data.facts.threshold
         member = Unit(SCENARIO_UNIT, SCENARIO_UNIT, zero, 0, zero)
         self._pools.append(Pool(SCENARIO_UNIT, SCENARIO_UNIT, (member,)))
@@ -96,25 +105,26 @@ class Firm:
     @property
     def homes(self) -> dict[str, str]:
         """The modelled unit of each unit of the data."""
-        return {one.unit: pool.name for pool in self._pools for one in pool.members}
+        return {member.unit: pool.name for pool in self._pools for member in pool.members}
+
+    def _spec_of(self, pool: Pool, *sections: str) -> Spec:
+        """With those `sections` and then its own, its exposure and its seed."""
+        spec = with_its_exposure(self.spec.for_unit(*sections, pool.name), pool, self.spec)
+        return spec.changed({"seed": task_seed(self.spec.seed, f"unit {pool.name}") % 2**63})
 
     def _fittable(self, members: Sequence[Unit]) -> bool:
-        first = members[0]
-        names = (first.line, first.unit) if len(members) == 1 else (first.line,)
-        own = self.spec.for_unit(*names)
-        if sum(unit.used_count for unit in members) < own.fewest_losses:
+        line = members[0].line
+        pool = Pool(members[0].unit if len(members) == 1 else line, line, tuple(members))
+        spec = self._spec_of(pool, line).model_copy(update=_PLAIN)
+        if sum(unit.used_count for unit in members) < spec.fewest_losses:
             return False
         data = self._splitter.data_of(members)
         amounts = [record.amount for record in data.used if record.amount]
-        if len(amounts) < own.fewest_losses or len(set(amounts)) < _FEWEST_AMOUNTS:
+        if len(amounts) < spec.fewest_losses or len(set(amounts)) < _FEWEST_AMOUNTS:
             return False
-        # A setting that does not suit the unit must be refused later, and not get the unit pooled.
-        plain = {"champion": "auto", "largest_loss": None, "largest_loss_reason": None}
-        try:
-            capital_analysis(data, own.model_copy(update=plain), detail=ONE_OF_MANY)
-        except (InputError, NotConvergedError):
-            return False
-        return True
+        with suppress(InputError, NotConvergedError):
+            self._tried[pool.members] = spec, CapitalAnalysis(data, spec, None, ONE_OF_MANY)
+        return pool.members in self._tried
 
     def _check_overrides(self) -> None:
         known = [
@@ -129,53 +139,35 @@ class Firm:
             )
             raise InputError(f"[units] names {name!r}, which is no modelled unit or line. {hint}")
 
-    def _analysis_of(self, pool: Pool, from_other_units: tuple[float, ...] = ()) -> Analysis:
-        own = self.spec.for_unit(pool.members[0].line, pool.line, pool.name)
-        own = own.changed({"seed": task_seed(self.spec.seed, f"unit {pool.name}") % 2**63})
+    def _analysis_of(self, pool: Pool, from_other_units: FromOtherUnits | None = None) -> Analysis:
+        spec = self._spec_of(pool, pool.members[0].line, pool.line)
+        tried_with, analysis = self._tried.pop(pool.members, (None, None))
+        if analysis and not from_other_units and vars(tried_with) == vars(spec):
+            return analysis
         with about(pool.name):
             data = self._splitter.data_of(pool.members)
-            return capital_analysis(data, own, None, ONE_OF_MANY, from_other_units)
+            return CapitalAnalysis(data, spec, None, ONE_OF_MANY, from_other_units)
 
-    def join(
-        self, modelled: Mapping[str, ModelledUnit], stages: Stages, workers: Workers
-    ) -> RunResults:
+    def join(self, units: ModelledUnits, stages: Stages, workers: Workers) -> RunResults:
         """The firm's results, followed by those of each unit under its name."""
-        units = {name: modelled[name] for name in self.units}
-        aggregation = self._aggregation(units)
-        chosen = aggregation.model.family
-        others = [family for family in COPULAS if family != chosen and len(units) > 1]
-        champion, *more = self._tasks(units, aggregation, stages)
-        tasks: list[Callable[[Progress], Any]] = [
-            champion,
-            *(partial(aggregation.challenger, family) for family in others),
-            *more,
-        ]
-        if any(unit.results.bounds for unit in units.values()):
-            free = [one for unit in units.values() if (one := unit.unbounded or unit.margin)]
-            tasks.append(partial(aggregation.unbounded, free))
-        if adjusted := self.spec.scenario or self.spec.insurance:
-            covers = placed_covers(self.spec.insurance, self.lines)
-            drawn = [] if self.spec.model_file else bootstraps_of(units.values())
-            margins = [UnitMargins.of(unit) for unit in units.values()]
-            tasks.insert(1, partial(scenarios_and_insurance, aggregation, margins, covers, drawn))
-        done = workers.run(tasks, "Joining the units")
-        effects: FirmEffects = done.pop(1) if adjusted else FirmEffects()
-        whole = sum(done, RunResults()) + self._about(chosen) + effects.data_alone
+        firm = self.aggregation(units)
+        done = workers.run(self._tasks(units, firm, stages), "Joining the units")
+        effects: FirmEffects = done.pop("effects", FirmEffects())
+        whole = RunResults.joined([*done.values(), self._about(firm.model.family)])
+        whole += effects.data_alone
         if effects.net:
             whole += net_rows(effects.net, whole, self.spec)
         results = {name: effects.on_the_firm(unit.results) for name, unit in units.items()}
-        if SCENARIO_UNIT in results:
-            alone = (unit.data_alone or unit.margin for unit in units.values())
-            of_data = [margin.model for margin in alone if margin and margin.model.mean()]
-            results[SCENARIO_UNIT] = beside_the_firm(
-                results[SCENARIO_UNIT], of_data, self.data, self.spec
-            )
-        leading = (own.from_data.champion for own in results.values() if own.data_alone)
-        champions = [fit and fit.fitted_to for fit in leading]
-        models = [margin.model for margin in aggregation.model.margins]
+        if scenarios := results.get(SCENARIO_UNIT):
+            alone = (unit.margins.data_alone.model for unit in units.values())
+            of_data = [model for model in alone if model.mean()]
+            results[SCENARIO_UNIT] = beside_the_firm(scenarios, of_data, self.data, self.spec)
         if self._history:
-            of_losses = models * (set(champions) == {"losses"})
-            whole += experience_rows(self.data, self.spec, of_losses, chosen)
+            leading = (unit.from_data.champion for unit in results.values() if unit.data_alone)
+            of_losses = {fit and fit.fitted_to for fit in leading} == {"losses"}
+            models = [margin.model for margin in firm.model.margins] if of_losses else []
+            whole += experience_rows(self.data, self.spec, models, firm.model.family)
+        whole += self._forecast_and_record(units, firm.model)
         if stages.validating:
             whole += RunResults(model_verdicts=(firm_verdict(whole, results),))
         findings = (
@@ -183,49 +175,80 @@ class Firm:
             *whole.findings,
             *said_once(whole, results),
         )
-        parts = [whole, *(own.as_unit(name) for name, own in results.items())]
+        parts = [whole, *(unit.as_unit(name) for name, unit in results.items())]
         return replace(RunResults.joined(parts), findings=findings)
 
     def _tasks(
-        self, units: Mapping[str, ModelledUnit], aggregation: Aggregation, stages: Stages
-    ) -> list[Callable[[Progress], RunResults]]:
-        """That of the champion, and any others but the challenging copulas."""
-        return [
-            partial(aggregation.champion, bootstraps_of(units.values()), self._variants(units)),
-            partial(_reconstructed, self.data.period_totals_only(), self.spec, stages),
+        self, units: ModelledUnits, firm: Aggregation, stages: Stages
+    ) -> dict[str, Callable[[Progress], Any]]:
+        """The longest come first. All but "effects" give rows, which keep this order."""
+        bootstraps, margins = self._bootstraps(units), [unit.margins for unit in units.values()]
+        variants = self._variants(units) if any(unit.variants for unit in units.values()) else {}
+        uncertain = []
+        estimated = [unit for name, unit in units.items() if self.units[name].data.used]
+        if estimated and all(unit.predictive for unit in estimated):
+            uncertain = [unit.predictive or unit.margins.capital for unit in units.values()]
+        tasks: dict[str, Callable[[Progress], Any]] = {
+            "champion": partial(_champion, firm, bootstraps, variants, uncertain)
+        }
+        if self.spec.scenario or self.spec.insurance:
+            covers = placed_covers(self.spec.insurance, self.lines)
+            tasks["effects"] = partial(scenarios_and_insurance, firm, margins, covers, bootstraps)
+        others = [family for family in COPULAS if family != firm.model.family and len(units) > 1]
+        tasks |= {family: partial(firm.challenger, family) for family in others}
+        tasks["second opinion"] = self._second_opinion(units, firm, stages)
+        if any(unit.results.bounds for unit in units.values()):
+            tasks["unbounded"] = partial(firm.unbounded, [unit.unbounded for unit in margins])
+        return tasks
+
+    def _bootstraps(self, units: ModelledUnits) -> list[Resampling]:
+        """Those from which the champion gets its intervals."""
+        return bootstraps_of(units.values())
+
+    def _second_opinion(
+        self, units: ModelledUnits, firm: Aggregation, stages: Stages
+    ) -> Callable[[Progress], RunResults]:
+        return partial(_reconstructed, self.data.period_totals_only(), self.spec, stages)
+
+    def _forecast_and_record(self, units: ModelledUnits, firm: FirmModel) -> RunResults:
+        years = [unit.results.recorded_years for unit in units.values()]
+        forecasts = {name: row for name, unit in units.items() for row in unit.results.forecasts}
+        # A unit of scenarios alone had no loss in any year.
+        past = [
+            {row.year: unit.margins.data_alone for row in max(years, key=len)}
+            if unit.margins.each_scenario and not unit.results.recorded_years
+            else unit.past
+            for unit in units.values()
         ]
+        results = record_of_a_firm(years, past, firm, self.spec)
+        if forecasts and len(forecasts) == len(self._with_losses()):
+            results += RunResults(forecasts=(forecast_of_a_firm([*forecasts.values()]),))
+        unexposed = [name for name, row in forecasts.items() if not row.exposure]
+        results += finding_rows(record_findings(results, one_of_many=False))
+        return results + finding_rows(without_exposure(unexposed if self.spec.exposure else []))
 
-    def model(self, modelled: Mapping[str, ModelledUnit]) -> FirmModel:
-        return self._aggregation({name: modelled[name] for name in self.units}).model
-
-    def _variants(self, units: Mapping[str, ModelledUnit]) -> dict[Change, list[Array]]:
+    def _variants(self, units: ModelledUnits) -> dict[Change, list[Array]]:
         """A year-end needs every unit. An assumption that a unit lacks leaves it as it is."""
         levels = np.union1d(self.spec.levels, ANCHOR_LEVELS)
         assumed = tail_changes(self.spec, shares=True)
+        of_data = [unit for name, unit in units.items() if name != SCENARIO_UNIT]
         found = {}
         for change in (*assumed, *year_ends(self.data)):
-            have = [change in one.variants for name, one in units.items() if name != SCENARIO_UNIT]
+            have = [change in unit.variants for unit in of_data]
             if all(have) or (any(have) and change in assumed):
                 found[change] = [
-                    unit.variants[change]
-                    if change in unit.variants
-                    else unit.margin.model.total(1e-4).figures_and_errors(levels)[0]
+                    unit.variants[change] if change in unit.variants else _exact(unit, levels)
                     for unit in units.values()
-                    if unit.margin
                 ]
         return found
 
-    def _figures(self, own: RunResults) -> Array:
-        found = {(row.measure, row.level): row.value for row in own.champion_risk}
-        return np.array([[found[one, level] for level in self.spec.levels] for one in MEASURES])
-
-    def _aggregation(self, units: Mapping[str, ModelledUnit]) -> Aggregation:
+    def aggregation(self, units: ModelledUnits) -> Aggregation:
         places = np.array([pool.line for pool in self._pools])
         lines = {pool.line: np.flatnonzero(places == pool.line) for pool in self._pools}
-        margins = [unit.margin for unit in units.values() if unit.margin]
+        margins = [unit.margins.capital for unit in units.values()]
         return Aggregation(
             FirmModel(margins, self.dependence, self.spec.copula if len(units) > 1 else "sum"),
-            np.array([self._figures(unit.results) for unit in units.values()]),
+            np.array([champion_figures(unit.results, self.spec) for unit in units.values()]),
             lines if any(pool.name != pool.line for pool in self._pools) else {},
             self.spec,
         )
@@ -237,17 +260,17 @@ class Firm:
         described = RunResults(
             period_samples=(self._history.summary(),) if self._history else (),
             unit_members=tuple(
-                UnitMember(pool.name, one.unit, pool.line, one.used_count, float(one.used_total))
+                UnitMember(pool.name, unit.unit, pool.line, unit.used_count, float(unit.used_total))
                 for pool in self._pools
-                for one in pool.members
+                for unit in pool.members
             ),
             dependences=tuple(
                 Dependence(names[i], names[j], observed[i][j], correlation[i][j])
                 for i, j in combinations(self._with_losses(), 2)
             ),
         )
-        partial_ones = partial_periods(self._history) if self._history else ()
-        return described + finding_rows(self._findings(family), partial_ones)
+        stubs = partial_periods(self._history) if self._history else ()
+        return described + finding_rows(self._findings(family), stubs)
 
     def _with_losses(self) -> list[int]:
         """The places of those units."""
@@ -258,35 +281,32 @@ class Firm:
         return [*dependence_findings(self.dependence, family), *sparse]
 
 
+def _champion(
+    firm: Aggregation,
+    bootstraps: Sequence[Resampling],
+    variants: Mapping[Change, Sequence[Array]],
+    uncertain: Sequence[Margin],
+    progress: Progress,
+) -> RunResults:
+    """Each part holds all the simulated years, so side by side they would double the memory."""
+    results = firm.champion(bootstraps, variants, progress)
+    return results + firm.predictive(uncertain, progress) if uncertain else results
+
+
+def _exact(unit: ModelledUnit, levels: Array) -> Array:
+    return unit.margins.capital.model.total(1e-4).figures_and_errors(levels)[0]
+
+
 def bootstraps_of(units: Collection[ModelledUnit]) -> list[Resampling]:
     """Empty if no unit has one. A unit that was not estimated is taken as exact."""
-    like = next((one for unit in units for one in unit.bootstraps), None)
-
-    def exact(unit: ModelledUnit, like: Resampling) -> Resampling:
-        assert unit.margin
-        figures = unit.margin.model.total(1e-4).figures_and_errors(like.levels)[0]
-        return replace(like, figures=np.repeat(figures[None], like.replicates, axis=0))
-
-    return [next(iter(one.bootstraps), None) or exact(one, like) for one in units] if like else []
-
-
-def shared_tails(units: Mapping[str, Analysis], spec: Spec) -> dict[str, tuple[float, ...]]:
-    """For each unit with a weighted tail, what its prior learns from the others."""
-    sharing = {
-        name: unit
-        for name, unit in units.items()
-        if unit.spec.selection != "bic" and unit.data.facts.form == "losses"
-    }
-    if len(sharing) < 2 or not spec.tail_sharing:
-        return {}
-    alone = [
-        TailPosterior.of(
-            sample_of(losses_of(unit.data, unit.spec, as_counted=True)), TailPrior.of(unit.spec)
-        )
-        for unit in sharing.values()
+    like = next((unit.bootstrap for unit in units if unit.bootstrap), None)
+    if like is None:
+        return []
+    return [
+        unit.bootstrap
+        or replace(like, figures=np.repeat(_exact(unit, like.levels)[None], like.replicates, 0))
+        for unit in units
     ]
-    weights = shared_weights(alone, TailPrior.of(spec), spec.tail_sharing)
-    return dict(zip(sharing, weights, strict=True))
 
 
 def _reconstructed(totals: LossData, spec: Spec, stages: Stages, progress: Progress) -> RunResults:
@@ -301,6 +321,5 @@ def _reconstructed(totals: LossData, spec: Spec, stages: Stages, progress: Progr
     for target in analysis.to_resample() if stages.resampling else ():
         drawn = resampled(target, np.array(spec.levels), spec, progress)
         results = with_intervals(results, target, drawn, spec)
-    return as_challengers(
-        results, "Reconstruction", ". It uses the firm's own totals, and no copula"
-    )
+    reason = ". It uses the firm's own totals, and no copula"
+    return as_challengers(results, "Reconstruction", reason)

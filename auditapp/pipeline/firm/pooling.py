@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import chain, count
 
 from auditapp.domain.records import LossData, LossRecord, Pool, ReconciliationLine, Unit, exact_sum
-from auditapp.domain.wording import counted
+from auditapp.wording import counted
 
 _LONGEST_JOINT_NAME = 40
 
@@ -28,10 +28,10 @@ class UnitSplitter:
     def _split(self, members: Sequence[Unit]) -> LossData:
         facts = self._data.facts
         threshold = max(
-            (one.threshold for one in members if one.used_count), default=facts.threshold
+            (unit.threshold for unit in members if unit.used_count), default=facts.threshold
         )
-        records = sorted(record for one in members for record in self._records[one.unit])
-        if facts.form == "losses" and len({one.threshold for one in members}) > 1:
+        records = sorted(record for unit in members for record in self._records[unit.unit])
+        if facts.form == "losses" and len({unit.threshold for unit in members}) > 1:
             records = [
                 r._replace(status="below-common-threshold")
                 if r.status == "used" and r.amount < threshold
@@ -43,8 +43,8 @@ class UnitSplitter:
         for status in ("used", "below-common-threshold"):
             amounts = [record.amount for record in records if record.status == status]
             lines.append(ReconciliationLine(status, len(amounts), exact_sum(amounts)))
-        own = replace(facts, units=(), threshold=threshold, reconciliation=tuple(lines))
-        return LossData(own, tuple(records))
+        of_pool = replace(facts, units=(), threshold=threshold, reconciliation=tuple(lines))
+        return LossData(of_pool, tuple(records), entries=self._data.entries)
 
 
 def pool_units(units: Sequence[Unit], fittable: Callable[[Sequence[Unit]], bool]) -> list[Pool]:
@@ -79,9 +79,9 @@ def _named(groups: list[list[Unit]], taken: set[str]) -> list[Pool]:
     for group in groups:
         name, line = group[0].unit, renamed.get(group[0].line, group[0].line)
         if len(group) > 1:
-            names = (f"{line} / (pooled{f' {n}' * (n > 1)})" for n in count(1))
+            names = chain([f"{line} / (pooled)"], (f"{line} / (pooled {n})" for n in count(2)))
             alone = [line] if name == group[0].line else []
-            taken.add(name := next(one for one in chain(alone, names) if one not in taken))
+            taken.add(name := next(free for free in chain(alone, names) if free not in taken))
         pools.append(Pool(name, line, tuple(group)))
     return pools
 

@@ -1,9 +1,10 @@
 """The step for `largest_loss`: what it refuses, and the figures that are kept beside it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from auditapp.distributions.base import Distribution
-from auditapp.distributions.notation import parse_severity
 from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError
 from auditapp.domain.records import LossData
@@ -12,6 +13,7 @@ from auditapp.domain.results import RunResults
 from auditapp.domain.samples import Losses
 from auditapp.domain.spec import Spec
 from auditapp.pipeline.steps.rows import cross_check_rows, statistic_rows
+from auditapp.wording import sentences
 
 
 def refuse_bound(spec: Spec, cause: str, remedy: str = "") -> None:
@@ -35,28 +37,36 @@ def check_bound(data: LossData, losses: Losses, spec: Spec) -> None:
     lines = set(losses.lines.tolist())
     largest = max((row for row in data.records if row.source_line in lines), key=lambda r: r.amount)
     if bound <= float(largest.amount):
-        external = ' That loss is external: external_losses = "ignore" leaves it out.'
         raise InputError(
-            f"{stated}, and the loss on {data.facts.place(largest.source_line)} is "
-            f"{data.facts.with_unit(largest.amount)}. The "
-            "bound must be above every recorded loss. Raise it, or correct the record."
-            + external
-            * (largest.status == "external")
-        )
-    if spec.stated_model:
-        severity = parse_severity(spec.stated_model[1]).above(losses.threshold)
-        if not severity.sf(bound) < 1:
-            raise InputError(
-                f"{stated}, and the stated severity has no loss below that. Check the unit of both."
+            sentences(
+                f"{stated}, and the loss on {data.facts.place(largest.source_line)} is "
+                f"{data.facts.with_unit(largest.amount)}. The bound must be above every recorded "
+                "loss. Raise it, or correct the record.",
+                largest.status == "external"
+                and 'That loss is external: external_losses = "ignore" leaves it out.',
             )
+        )
 
 
-def bound_rows(model: str, severity: Distribution, figures: Array, spec: Spec) -> RunResults:
-    """The model's `severity` and `figures` are those without the bound."""
+def without_bound_rows(results: RunResults) -> RunResults:
+    """For a challenger: a unit states its bound once, with its champion."""
+    return replace(
+        results,
+        cross_checks=tuple(row for row in results.cross_checks if row.method != UNBOUNDED),
+        model_statistics=tuple(row for row in results.model_statistics if row.topic != BOUND),
+    )
+
+
+def bound_rows(
+    model: str, severity: Distribution, figures: Array, spec: Spec, cut_at: float | None = None
+) -> RunResults:
+    """The model's `severity` and `figures` are those without the bound.
+
+    A model of totals is `cut_at` a larger amount than `largest_loss`.
+    """
     assert spec.largest_loss
     assert spec.largest_loss_reason
-    levels, removed = np.array(spec.levels), {"probability_above": severity.sf(spec.largest_loss)}
-    rows = cross_check_rows(model, UNBOUNDED, levels, figures, note=spec.largest_loss_reason)
-    return RunResults(cross_checks=tuple(rows)) + statistic_rows(
-        model, BOUND, spec.largest_loss, removed
-    )
+    levels = np.array(spec.levels)
+    removed = {"probability_above": severity.sf(cut_at or spec.largest_loss)}
+    results = cross_check_rows(model, UNBOUNDED, levels, figures, note=spec.largest_loss_reason)
+    return results + statistic_rows(model, BOUND, spec.largest_loss, removed)

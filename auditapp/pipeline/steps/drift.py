@@ -14,12 +14,12 @@ from scipy.special import ndtr
 
 from auditapp.diagnostics.drift import Drift
 from auditapp.domain.arrays import Array
-from auditapp.domain.counting import window_of
 from auditapp.domain.errors import InputError
 from auditapp.domain.periods import Period
 from auditapp.domain.records import LossData, LossRecord
 from auditapp.domain.samples import Losses
 from auditapp.domain.spec import Spec
+from auditapp.pipeline.counting import window_of
 from auditapp.validation.ranks import mid_ranks
 
 _YEAR = 365.25
@@ -33,8 +33,8 @@ def drift_of(losses: Losses) -> Drift | None:
 
     The ranks have Savage's scores, as in the log-rank test, so the large losses count most.
     """
-    own = (losses.limits == losses.threshold) & (losses.amounts > losses.threshold)
-    years, logs = losses.days[own] / _YEAR, np.log(losses.amounts[own] - losses.threshold)
+    above = (losses.limits == losses.threshold) & (losses.amounts > losses.threshold)
+    years, logs = losses.days[above] / _YEAR, np.log(losses.amounts[above] - losses.threshold)
     if years.size < _FEWEST_LOSSES or np.ptp(years) < _FEWEST_YEARS - 0.01 or not np.ptp(logs):
         return None
     years -= years.mean()

@@ -1,18 +1,23 @@
-"""The step that sets what was recorded beside the capital."""
+"""The step that sets what was recorded beside the capital, and beside its exceedance curve."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
 from scipy.optimize import brentq
 
 from auditapp.aggregation.unit_model import UnitModel
-from auditapp.domain.records import LossData, shortest_period
-from auditapp.domain.result_rows import Experience
+from auditapp.domain.arrays import Array
+from auditapp.domain.records import LossData
+from auditapp.domain.result_rows import EXCEEDANCE, Experience
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
-from auditapp.pipeline.steps.exceedance import year_rows
-from auditapp.pipeline.steps.history import choose_history, history_by
+from auditapp.pipeline.steps.history import finest_history
+from auditapp.pipeline.steps.rows import diagram_rows
+from auditapp.validation.diagrams import Series
+
+_BEYOND_THE_CAPITAL = 5
 
 
 def experience_rows(
@@ -22,11 +27,7 @@ def experience_rows(
 
     The recorded years are stored for the exceedance curve of the model `drawn_with`, if any.
     """
-    facts = data.facts
-    if facts.date_resolution == "none":
-        history = choose_history(data, spec)
-    else:
-        history = history_by(data, shortest_period(facts.date_resolution))
+    facts, history = data.facts, finest_history(data, spec)
     totals: dict[int, float] = defaultdict(float)
     # A year that is only partly recorded was at least as bad as its part.
     for place, row in enumerate((*history.whole, *history.partial)):
@@ -38,8 +39,11 @@ def experience_rows(
     found = Experience(history.years, worst, totals[worst], mean, largest, implied)
     periods = Counter(history.year_of(row, place) for place, row in enumerate(history.whole))
     shown = [t for y, t in totals.items() if periods[y] == history.period.per_year or y == worst]
-    years = year_rows(drawn_with, shown) if drawn_with else RunResults()
-    return RunResults(experience=(found,)) + years
+    # The k-th largest of n recorded years is placed at a chance of k / (n + 1).
+    chances = np.arange(1, len(shown) + 1) / (len(shown) + 1)
+    years = Series(EXCEEDANCE, "years", np.sort(shown)[::-1], chances)
+    results = RunResults(experience=(found,))
+    return results + diagram_rows(drawn_with, [years]) if drawn_with else results
 
 
 def implied_loss(models: Sequence[UnitModel], level: float) -> float | None:
@@ -52,3 +56,10 @@ def implied_loss(models: Sequence[UnitModel], level: float) -> float | None:
     if surplus(-300) <= 0:
         return None
     return math.inf if surplus(700) > 0 else math.exp(brentq(surplus, -300, 700, xtol=1e-11))
+
+
+def curve_rows(model: str, quantile: Callable[[Array], Array], spec: Spec) -> RunResults:
+    """`quantile` gives a year's total at some levels."""
+    rarest = min((1 - spec.levels[-1]) / _BEYOND_THE_CAPITAL, 0.01)
+    chances = np.append([0.98, 0.95, 0.9, 0.8, 0.7, 0.6], np.geomspace(0.5, rarest, 30))
+    return diagram_rows(model, [Series(EXCEEDANCE, "model", quantile(1 - chances), chances)])

@@ -13,32 +13,39 @@ from auditapp.diagnostics.meanings import meaning_of_count_test
 from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError
 from auditapp.domain.periods import Period
-from auditapp.domain.records import LossData, PeriodCount, shortest_period
+from auditapp.domain.records import LossData, PeriodCount
 from auditapp.domain.result_rows import CountSummary, Role
 from auditapp.domain.results import RunResults
 from auditapp.domain.samples import YEARS_TO_COUNT_BY_YEAR, CountHistory, History
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import counted
 from auditapp.fitting.fitted import evidence_weights
 from auditapp.fitting.frequency.goodness import CountTest
-from auditapp.fitting.frequency.model import FrequencyFit, fit_frequency
+from auditapp.fitting.frequency.model import FrequencyFit, choose_frequency
 from auditapp.fitting.frequency.trend import Trend
-from auditapp.fitting.stated import frequency_as_stated
 from auditapp.pipeline.steps.history import history_by, require_form, to_the_year_end
-from auditapp.pipeline.steps.rows import check_rows, diagram_rows, fit_rows, parameter_rows
+from auditapp.pipeline.steps.rows import ROLES, check_rows, diagram_rows, estimate_rows, fit_rows
 from auditapp.validation.checks import Check
 from auditapp.validation.diagrams import Series
+from auditapp.wording import counted
 
 _FEWEST_COUNTS = 3
 
 
 def count_history(
-    data: LossData, spec: Spec, *, by_year: bool = True, fewest: int = _FEWEST_COUNTS
+    data: LossData,
+    spec: Spec,
+    *,
+    by_year: bool = True,
+    only_years: bool = False,
+    fewest: int = _FEWEST_COUNTS,
 ) -> CountHistory:
-    """With `by_year`, and unless the specification names a period, five years are counted so."""
+    """With `by_year`, and unless the specification names a period, five years are counted so.
+
+    A stated frequency is for a year, and so asks for `only_years`.
+    """
     require_form(data, "losses", "totals", "counts")
-    shortest = shortest_period(data.facts.date_resolution)
-    history = history_by(data, shortest)
+    history = history_by(data)
+    shortest = history.period
     if not history.has_counts:
         raise InputError(f"{data.facts.source_name} has totals and no counts. Add a count column.")
     if shortest is Period.UNDATED:
@@ -47,7 +54,7 @@ def count_history(
         -spec.recent_years * shortest.per_year if spec.frequency_basis == "recent" else 0, None
     )
     whole = history.whole[recent]
-    if spec.stated_model:
+    if only_years:
         period = Period.YEAR
     elif spec.frequency_period != "auto":
         period = history_by(data, Period(spec.frequency_period)).period
@@ -62,7 +69,7 @@ def count_history(
         raise InputError(
             f"Too few periods: there are {counted(len(whole) // group, f'whole {period}')} to "
             f"count losses in, and a frequency needs at least {_FEWEST_COUNTS}. Supply a longer "
-            f"history{'' if spec.stated_model else ', or use a shorter period'}."
+            f"history{'' if only_years else ', or use a shorter period'}."
         )
     months = np.array([Period.MONTH.index_of(row.first_day) for row in whole if row.first_day])
     indexes = (months + 12 - (data.facts.options.year_end or 12)) // shortest.months
@@ -82,8 +89,8 @@ def positive_counts(history: History, rows: Sequence[PeriodCount]) -> Array:
 
 
 def _undated(data: LossData, spec: Spec) -> CountHistory:
-    if spec.frequency_basis != "all":
-        raise InputError(f"{data.facts.source_name} has no dates. Leave frequency_basis at all.")
+    if spec.frequency_basis not in ("auto", "all"):
+        raise InputError(f"{data.facts.source_name} has no dates. Leave frequency_basis at auto.")
     named = [name for name in (spec.frequency_period, spec.period) if name != "auto"]
     counts = np.repeat(
         [row.count or 0 for row in data.counts], [row.periods for row in data.counts]
@@ -94,14 +101,8 @@ def _undated(data: LossData, spec: Spec) -> CountHistory:
 
 def fit_counts(history: CountHistory, spec: Spec, lead: float | None = None) -> FrequencyFit:
     """On a trend it is for `lead` periods ahead; by default, an average one of the coming year."""
-    per_year = history.period.per_year
-    if spec.stated_model:
-        frequency, _ = spec.stated_model
-        return in_their_order(frequency_as_stated(frequency, history.counts, per_year), history)
-    on_trend, lead = spec.frequency_basis == "trend", lead or (per_year + 1) / 2
-    fit = fit_frequency(
-        history.counts, spec.frequency, trend=on_trend, lead=lead, selection=spec.selection
-    )
+    lead = (lead or (history.period.per_year + 1) / 2) if spec.frequency_basis == "trend" else None
+    fit = choose_frequency(history.counts, spec.frequency, spec.in_force, lead)
     return in_their_order(fit.require_convergence(), history)
 
 
@@ -111,7 +112,7 @@ def in_their_order(fit: FrequencyFit, history: CountHistory) -> FrequencyFit:
 
 
 def describe_frequency(
-    fit: FrequencyFit, history: CountHistory, terms: int, roles: tuple[Role, Role]
+    fit: FrequencyFit, history: CountHistory, terms: int = 1, roles: tuple[Role, Role] = ROLES
 ) -> RunResults:
     """`roles` are those of the chosen family and of the others; the horizon is `terms` periods."""
     sample = CountSummary(
@@ -121,7 +122,7 @@ def describe_frequency(
     weights = evidence_weights([candidate.bic for candidate in fit.candidates])
     reason = partial(reason_for_frequency, best=fit)
     results += fit_rows(fit.candidates, weights, "counts", reason, terms, roles)
-    results += RunResults.joined(list(map(parameter_rows, fit.candidates)))
+    results += RunResults.joined(list(map(estimate_rows, fit.candidates)))
     return results + _tests(fit, history) + diagram_rows(fit.name, _series(fit, history))
 
 
@@ -136,7 +137,9 @@ def _tests(fit: FrequencyFit, history: CountHistory) -> RunResults:
         check("dispersion", fit.dispersion, assumed=fit.family == "poisson" and not fit.errs_high),
         check("chi-squared", fit.chi_squared, assumed=not fit.errs_high),
     ]
-    of_trend = [check("count-trend", fit.trend, assumed=fit.lead is None)] * history.in_order
+    of_trend = (
+        [check("count-trend", fit.trend, assumed=fit.lead is None)] if history.in_order else []
+    )
     sample, meaning = f"counts of {history.label}", partial(meaning_of_count_test, fit)
     results = check_rows(fit.name, "in-sample", sample, of_fit, meaning)
     return results + check_rows(fit.name, "assumption", sample, of_trend, meaning)

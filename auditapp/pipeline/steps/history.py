@@ -3,15 +3,15 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from auditapp.domain.counting import count_by_period, is_stub, window_of
 from auditapp.domain.errors import InputError
 from auditapp.domain.periods import CALENDAR, Period
 from auditapp.domain.read_options import FileForm
 from auditapp.domain.records import LossData, PeriodCount, exact_sum, shortest_period
 from auditapp.domain.samples import History
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import counted
 from auditapp.fitting.reconstruction import check_totals
+from auditapp.pipeline.counting import count_by_period, is_stub, window_of
+from auditapp.wording import counted
 
 FEWEST_PERIODS = 20
 AMPLE_PERIODS = 100
@@ -62,19 +62,21 @@ def require_form(data: LossData, *forms: FileForm) -> None:
 def require_enough_totals(history: History, spec: Spec) -> None:
     """Refuses a history that cannot be reconstructed."""
     if history.filled_periods < FEWEST_PERIODS:
-        shortest = shortest_period(history.data.facts.date_resolution)
-        enough = history_by(history.data, shortest).filled_periods >= FEWEST_PERIODS
+        shortest = history_by(history.data)
+        enough = shortest.filled_periods >= FEWEST_PERIODS
         whole = counted(history.filled_periods, f"whole {history.period}")
         raise InputError(
             f"Too few periods: the data have {whole} with a loss, and a reconstruction needs at "
             f"least {FEWEST_PERIODS}. "
-            + (f"Use --period {shortest}." if enough else "Supply a longer history.")
+            + (f"Use --period {shortest.period}." if enough else "Supply a longer history.")
         )
     check_totals(history.totals, spec.moments, spec.method)
 
 
-def history_by(data: LossData, period: Period) -> History:
+def history_by(data: LossData, period: Period | None = None) -> History:
+    """By default, by the shortest period that the dates allow."""
     shortest = shortest_period(data.facts.date_resolution)
+    period = period or shortest
     if shortest is Period.UNDATED:
         if data.facts.form == "losses":
             raise InputError(
@@ -119,6 +121,11 @@ def _counted(
     )
 
 
+def finest_history(data: LossData, spec: Spec) -> History:
+    """By the shortest period. Only the specification can say how long an undated one is."""
+    return choose_history(data, spec) if data.facts.date_resolution == "none" else history_by(data)
+
+
 def to_the_year_end(history: History, period: Period) -> tuple[PeriodCount, ...]:
     """The whole periods, up to the end of the last financial `period` if the dataset has such.
 
@@ -127,8 +134,8 @@ def to_the_year_end(history: History, period: Period) -> tuple[PeriodCount, ...]
     facts, whole = history.data.facts, history.whole
     if not (facts.options.year_end and whole and (last := whole[-1].first_day)):
         return whole
-    own, longer = history.calendar, facts.calendar(period)
-    end = longer.first_day(longer.index_of(own.first_day(own.index_of(last) + 1)))
+    shorter, longer = history.calendar, facts.calendar(period)
+    end = longer.first_day(longer.index_of(shorter.first_day(shorter.index_of(last) + 1)))
     return tuple(row for row in whole if row.first_day and row.first_day < end)
 
 

@@ -20,9 +20,11 @@ from auditapp.domain.covers import Cover, check_layers
 from auditapp.domain.entries import suggestion
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import WHOLE_FILE
+from auditapp.domain.model_file import Claim
 from auditapp.domain.result_rows import CoverResult, NetMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import MEASURES, Spec
+from auditapp.domain.stated_figures import stated_in
 from auditapp.pipeline.assessment.claims import claim_rows
 from auditapp.pipeline.steps.intervals import Resampled, resampled
 from auditapp.pipeline.steps.rows import finding_rows
@@ -44,8 +46,8 @@ def placed_covers(covers: Sequence[Cover], lines: Mapping[str, str]) -> Placed:
                 f"The cover {cover.name!r} names {name!r}, which is no modelled unit or line. "
                 f"{hint}"
             )
-        own = (not cover.units or {*pair} & {*cover.units} for pair in lines.items())
-        placed.append((cover, [place for place, covered in enumerate(own) if covered]))
+        covered = [not cover.units or bool({*pair} & {*cover.units}) for pair in lines.items()]
+        placed.append((cover, np.flatnonzero(covered).tolist()))
     for place in range(len(lines)):
         # Two covers can be stacked by their annual terms only if they have the same units.
         alike = (
@@ -95,9 +97,12 @@ class NetEstimate:
         return min(net, gross)
 
 
+def _net_claims(spec: Spec) -> Sequence[Claim]:
+    return stated.net_claims if (stated := stated_in(spec)) else ()
+
+
 def _levels(spec: Spec) -> Array:
-    claims = spec.model_file.net_claims if spec.model_file else ()
-    return np.union1d(spec.levels, [nearer_level(claim.level) for claim in claims])
+    return np.union1d(spec.levels, [nearer_level(claim.level) for claim in _net_claims(spec)])
 
 
 def net_of_a_unit(
@@ -117,9 +122,8 @@ def net_of_a_unit(
         return replace(found, replicates=drawn.figures) if drawn.usable else found
     years = NetYears.of_a_unit(Margin.of(model), covers, task_seed(spec.seed, "insurance"))
     anchored = np.union1d(levels, ANCHOR_LEVELS)
-    return _simulated(
-        years, [resampled(target, anchored, spec, progress)] if target else [], levels
-    )
+    bootstraps = [resampled(target, anchored, spec, progress)] if target else []
+    return _simulated(years, bootstraps, levels)
 
 
 def _net_of(
@@ -135,7 +139,7 @@ def net_of_a_firm(
     """`bootstraps` has each unit's, or is empty."""
     years = NetYears.of_a_firm(gross, covers, task_seed(spec.seed, "insurance"))
     found = _simulated(years, bootstraps, _levels(spec))
-    if found.replicates is not None and len(bootstraps) > 1 and spec.selection != "bic":
+    if found.replicates is not None and len(bootstraps) > 1 and spec.in_force.centred_firm:
         # The gross replicates of a firm are centred on its estimate too.
         return replace(found, replicated_var=np.median(found.replicates[:, 0], axis=0))
     return found
@@ -148,11 +152,11 @@ def _simulated(years: NetYears, bootstraps: Sequence[Resampling], levels: Array)
         models = [years.gross.margins[unit].model for unit in units]
         rows.append(_cover_row(cover, models, (years.claims[at], years.weights)))
     found = NetEstimate(levels, net, errors, np.where(as_a_ratio, gross, 0.0), tuple(rows))
-    if not (bootstraps and all(one.usable for one in bootstraps)):
+    if not (bootstraps and all(bootstrap.usable for bootstrap in bootstraps)):
         return found
-    each = [one.figures for one in bootstraps]
-    drawn, own = net_replicates(years, bootstraps[0].levels, each, levels)
-    return replace(found, replicates=drawn, replicated_var=own)
+    each = [bootstrap.figures for bootstrap in bootstraps]
+    drawn, var = net_replicates(years, bootstraps[0].levels, each, levels)
+    return replace(found, replicates=drawn, replicated_var=var)
 
 
 def _cover_row(
@@ -190,14 +194,13 @@ def net_rows(estimate: NetEstimate, results: RunResults, spec: Spec) -> RunResul
     added += finding_rows(net_findings(added.net_headline, spec.insurance_relief_cap))
 
     def figures_at(levels: Array) -> tuple[Array, Array]:
-        own = [row for row in rows if row.level == levels[-1]]
+        net = [row for row in rows if row.level == levels[-1]]
         near = estimate.figures[:, estimate.levels.searchsorted(levels)]
-        scale = own[0].value / near[0, 1] if near[0, 1] else 1.0
-        figures = np.array([[near[0, 0] * scale, row.value] for row in own])
-        return figures, np.array([[row.numerical_error] * 2 for row in own])
+        scale = net[0].value / near[0, 1] if near[0, 1] else 1.0
+        figures = np.array([[near[0, 0] * scale, row.value] for row in net])
+        return figures, np.array([[row.numerical_error] * 2 for row in net])
 
-    claims = spec.model_file.net_claims if spec.model_file else ()
-    return added + claim_rows(claims, figures_at, spec)
+    return added + claim_rows(_net_claims(spec), figures_at, spec)
 
 
 def _net_measures(estimate: NetEstimate, results: RunResults, spec: Spec) -> Iterator[NetMeasure]:
@@ -213,8 +216,8 @@ def _net_measures(estimate: NetEstimate, results: RunResults, spec: Spec) -> Ite
         named = gross.model, gross.horizon, gross.measure, gross.level
         row = NetMeasure(*named, value, None, None, error, uncapped=net)
         if estimate.replicates is not None and gross.lower is not None and gross.upper is not None:
-            own = None if estimate.replicated_var is None else estimate.replicated_var[at[1]]
-            scaled = estimate.replicates * (var[gross.level] / own if own else 1.0)
+            centre = None if estimate.replicated_var is None else estimate.replicated_var[at[1]]
+            scaled = estimate.replicates * (var[gross.level] / centre if centre else 1.0)
             drawn = Resampling(estimate.levels, spec.confidence, in_order(scaled, estimate.levels))
             lower, upper = (
                 with_relief_cap(min(limit, most), most, spec)

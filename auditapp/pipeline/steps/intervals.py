@@ -49,20 +49,22 @@ class Resampled:
     drawn_as: str | None = None
     """The model whose draws it shares, if it is made from another."""
 
+    @property
+    def stage(self) -> str:
+        return f"Resampling {self.model}"
+
 
 def resampled(target: Resampled, levels: Array, spec: Spec, progress: Progress) -> Resampling:
     assert target.distribution
-    rng = np.random.default_rng(
-        task_seed(spec.seed, f"bootstrap {target.drawn_as or target.model}")
-    )
+    seed = task_seed(spec.seed, f"bootstrap {target.drawn_as or target.model}")
     return resample_by(
-        Scheme(spec.interval, rng, target.adjust),
+        Scheme(spec.interval, np.random.default_rng(seed), target.adjust),
         target.distribution,
         levels,
         spec.replicates,
         spec.confidence,
         target.periods,
-        lambda done: progress(f"Resampling {target.model}", done, spec.replicates),
+        lambda done: progress(target.stage, done, spec.replicates),
     )
 
 
@@ -90,18 +92,11 @@ def with_intervals(
             least_coverage=min(held, default=None),
         )
 
-    summary = ResamplingSummary(
-        model,
-        _PLAIN_METHODS.get(spec.interval, target.method),
-        resampling.replicates,
-        resampling.failed,
-        spec.confidence,
-    )
-    has_limits = (model,) * resampling.usable
-    figures = (bounded(row) if row.model in has_limits else row for row in results.risk_measures)
-    replicates = (
-        row for row in _replicate_rows(model, resampling) if not kept or row.level in kept
-    )
+    method, drawn = _PLAIN_METHODS.get(spec.interval, target.method), resampling.replicates
+    summary = ResamplingSummary(model, method, drawn, resampling.failed, spec.confidence)
+    usable = resampling.usable
+    figures = (bounded(r) if usable and r.model == model else r for r in results.risk_measures)
+    replicates = (r for r in _replicate_rows(model, resampling) if not kept or r.level in kept)
     return replace(results, risk_measures=tuple(figures)) + RunResults(
         resamplings=(summary,),
         replicates=tuple(replicates),
@@ -111,17 +106,16 @@ def with_intervals(
 
 def measured_coverage(target: Resampled, row: RiskMeasure, spec: Spec) -> list[float]:
     """In each scenario of the benchmarks that has the same rule, and about as much data."""
-    if (row.measure, spec.interval, spec.confidence) != ("var", "full", 0.95):
-        return []
-    if spec.replicates < _REPLICATES_MEASURED:
+    as_measured = (row.measure, spec.interval, spec.confidence) == ("var", "full", 0.95)
+    if not as_measured or spec.replicates < _REPLICATES_MEASURED:
         return []
     scenarios = json.loads((files(__package__) / "coverage.json").read_text(encoding="utf-8"))
-    own = [one for one in scenarios if one["fitted_to"] == target.measured_as]
-    sizes, size, key = {one["observations"] for one in own}, target.observations, str(row.level)
+    alike = [case for case in scenarios if case["fitted_to"] == target.measured_as]
+    sizes, size, key = {case["observations"] for case in alike}, target.observations, str(row.level)
     if not sizes or not _FEWER * min(sizes) <= size <= _MORE * max(sizes):
         return []
     nearest = min(sizes, key=lambda other: abs(math.log(other / size)))
-    return [one[key] for one in own if one["observations"] == nearest and key in one]
+    return [case[key] for case in alike if case["observations"] == nearest and key in case]
 
 
 def _replicate_rows(model: str, resampling: Resampling) -> Iterator[Replicate]:

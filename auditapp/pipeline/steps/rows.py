@@ -1,7 +1,7 @@
 """Turns fits and figures into result rows."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -36,6 +36,8 @@ from auditapp.validation.checks import Check
 from auditapp.validation.diagrams import Series
 from auditapp.validation.observations import Fit
 
+ROLES: tuple[Role, Role] = "champion", "challenger"
+
 
 def finding_rows(*groups: Iterable[Finding]) -> RunResults:
     return RunResults(findings=tuple(chain(*groups)))
@@ -47,7 +49,7 @@ def fit_rows(
     fitted_to: FittedTo,
     reason: Callable[[Fit], str],
     terms: float,
-    roles: tuple[Role, Role] = ("champion", "challenger"),
+    roles: tuple[Role, Role] = ROLES,
     mean: Callable[[Fit], float] = lambda fit: fit.mean(),
 ) -> RunResults:
     """`fits` has the chosen candidate first, and `roles` are its role and that of the others.
@@ -68,32 +70,35 @@ def fit_rows(
 
 def unfitted_rows(
     name: str,
-    family: str,
     fitted_to: FittedTo,
     reason: str,
     mean: float,
     *,
     chosen: bool,
+    family: str | None = None,
     observations: int | None = None,
     parameters: int = 0,
 ) -> RunResults:
-    """The row of a model that has no likelihood."""
-    role: Role = "champion" if chosen else "challenger"
-    named = name, family, fitted_to, role, reason
+    """The row of a model that has no likelihood. By default its family is its name."""
+    named = name, family or name, fitted_to, ROLES[not chosen], reason
     row = ModelFit(*named, True, observations, parameters, None, None, None, float(chosen), mean)
     return RunResults(model_fits=(row,))
 
 
-def parameter_rows(fit: SeverityFit | FrequencyFit) -> RunResults:
-    errors = fit.standard_errors
-    rows = (ModelParameter(fit.name, *pair, errors.get(pair[0])) for pair in fit.parameters.items())
+def parameter_rows(
+    model: str, values: Mapping[str, float], errors: Mapping[str, float] | None = None
+) -> RunResults:
+    rows = (ModelParameter(model, *pair, (errors or {}).get(pair[0])) for pair in values.items())
     return RunResults(model_parameters=tuple(rows))
 
 
-def density_rows(fit: MomentFit | Decompounding, model: str) -> RunResults:
+def estimate_rows(fit: SeverityFit | FrequencyFit) -> RunResults:
+    return parameter_rows(fit.name, fit.parameters, fit.standard_errors)
+
+
+def density_rows(fit: MomentFit | Decompounding) -> RunResults:
     """What is needed to write a maximum-entropy density down."""
-    parameters = tuple(ModelParameter(model, *pair) for pair in fit.parameters.items())
-    return RunResults(model_parameters=parameters) + lambda_rows(model, fit.lambdas)
+    return parameter_rows(fit.name, fit.parameters) + lambda_rows(fit.name, fit.lambdas)
 
 
 def lambda_rows(model: str, lambdas: Array) -> RunResults:
@@ -107,7 +112,7 @@ def moment_rows(fit: MomentFit, model: str) -> RunResults:
     shared: dict[str, Any] = {"confidence": rule and rule.confidence}
     shared["method"] = rule.method if rule else "given"
     columns: list[dict[str, Any]] = [{**shared, **moment} for moment in fit.moments]
-    moments = (MomentInterval(model, k, **own) for k, own in enumerate(columns, 1))
+    moments = (MomentInterval(model, k, **cells) for k, cells in enumerate(columns, 1))
     entropy = ModelStatistic(model, "moments", float(fit.alphas.size), "entropy", fit.entropy)
     return RunResults(moment_intervals=tuple(moments), model_statistics=(entropy,))
 
@@ -115,9 +120,8 @@ def moment_rows(fit: MomentFit, model: str) -> RunResults:
 def own_risk_rows(fits: Iterable[Fitted], horizon: str, spec: Spec) -> RunResults:
     """The figures of each fit that converged, where the fit itself describes the horizon."""
     levels, solved = np.array(spec.levels), (fit for fit in fits if fit.converged)
-    return RunResults.joined(
-        [risk_rows(f.name, horizon, levels, f.risk_figures(levels)) for f in solved]
-    )
+    rows = [risk_rows(fit.name, horizon, levels, fit.risk_figures(levels)) for fit in solved]
+    return RunResults.joined(rows)
 
 
 def statistic_rows(model: str, topic: str, at: float, values: Mapping[str, float]) -> RunResults:
@@ -164,9 +168,9 @@ def check_rows(
 
 def diagram_rows(model: str, series: Iterable[Series]) -> RunResults:
     points = (
-        DiagramPoint(model, one.diagram, one.name, x, y)
-        for one in series
-        for x, y in zip(one.x.tolist(), one.y.tolist(), strict=True)
+        DiagramPoint(model, curve.diagram, curve.name, x, y)
+        for curve in series
+        for x, y in zip(curve.x.tolist(), curve.y.tolist(), strict=True)
     )
     return RunResults(diagram_points=tuple(points))
 
@@ -178,8 +182,17 @@ def cross_check_rows(
     figures: Array | None = None,
     errors: Array | None = None,
     note: str = "",
-) -> Iterator[CrossCheck]:
+) -> RunResults:
     """Without `figures` the method declined, for the reason in `note`."""
+    rows = []
     for row, column in np.ndindex(len(MEASURES), levels.size):
         value, error = (None if a is None else float(a[row, column]) for a in (figures, errors))
-        yield CrossCheck(model, method, MEASURES[row], float(levels[column]), value, error, note)
+        level = float(levels[column])
+        rows.append(CrossCheck(model, method, MEASURES[row], level, value, error, note))
+    return RunResults(cross_checks=tuple(rows))
+
+
+def champion_figures(results: RunResults, spec: Spec) -> Array:
+    """The inverse of `risk_rows`."""
+    found = {(row.measure, row.level): row.value for row in results.champion_risk}
+    return np.array([[found[measure, level] for level in spec.levels] for measure in MEASURES])

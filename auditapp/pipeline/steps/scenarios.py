@@ -3,15 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
+from auditapp.aggregation.lattice_total import rough_var
+from auditapp.aggregation.replicate_sums import Adjustment
 from auditapp.aggregation.scenarios import ExpertJudgement, size_of
 from auditapp.aggregation.shocks import counts_losses
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.scenarios import scenario_findings
 from auditapp.distributions.limited import Bounded
+from auditapp.distributions.period_totals import BoundedTotal
 from auditapp.distributions.reweighted import Reweighted
 from auditapp.domain.entries import suggestion
 from auditapp.domain.errors import InputError
@@ -21,37 +25,45 @@ from auditapp.domain.result_rows import (
     DATA_ALONE,
     UNBOUNDED,
     LambdaCoefficient,
-    ModelParameter,
     ScenarioCheck,
     ScenarioOutcome,
 )
 from auditapp.domain.results import RunResults
 from auditapp.domain.scenarios import Scenario
-from auditapp.domain.spec import MEASURES, Spec
-from auditapp.domain.wording import counted, figure, first_few
+from auditapp.domain.spec import Spec
 from auditapp.pipeline.steps.history import choose_history
 from auditapp.pipeline.steps.intervals import Resampled
-from auditapp.pipeline.steps.rows import cross_check_rows, finding_rows, risk_rows, unfitted_rows
+from auditapp.pipeline.steps.rows import (
+    champion_figures,
+    cross_check_rows,
+    finding_rows,
+    parameter_rows,
+    risk_rows,
+    unfitted_rows,
+)
+from auditapp.wording import counted, figure, first_few
 
 _TOLERANCE_OF_AN_EFFECT = 1e-4
 
 
 def check_units(spec: Spec, units: Sequence[str], homes: dict[str, str]) -> None:
     """`homes` gives the modelled unit of each unit of the data."""
-    for one in spec.scenario:
-        label = f"The scenario {one.name!r}"
+    for scenario in spec.scenario:
+        label = f"The scenario {scenario.name!r}"
         if list(units) == [WHOLE_FILE]:
-            if one.unit not in ("", WHOLE_FILE):
+            if scenario.unit not in ("", WHOLE_FILE):
                 raise InputError(
-                    f"{label} names the unit {one.unit!r}, and the run has no units. Leave out "
-                    "unit."
+                    f"{label} names the unit {scenario.unit!r}, and the run has no units. "
+                    "Leave out unit."
                 )
-        elif one.unit and one.unit not in units:
-            hint = suggestion(one.unit, units)
-            if one.unit in homes:
-                hint = f"Its losses are modelled in {homes[one.unit]!r}. Name that unit."
-            raise InputError(f"{label} names {one.unit!r}, which is not a modelled unit. {hint}")
-        elif one.is_statement and not one.unit:
+        elif scenario.unit and scenario.unit not in units:
+            hint = suggestion(scenario.unit, units)
+            if scenario.unit in homes:
+                hint = f"Its losses are modelled in {homes[scenario.unit]!r}. Name that unit."
+            raise InputError(
+                f"{label} names {scenario.unit!r}, which is not a modelled unit. {hint}"
+            )
+        elif scenario.is_statement and not scenario.unit:
             raise InputError(
                 f"{label} must say which unit's losses it is about. Give it unit = one of: "
                 f"{first_few(units, 10, '; ')}."
@@ -59,12 +71,12 @@ def check_units(spec: Spec, units: Sequence[str], homes: dict[str, str]) -> None
 
 
 def check_scenarios(model: UnitModel, threshold: float, spec: Spec) -> None:
-    for one in spec.scenario:
-        typical = one.loss or size_of(one).value_at_risk(0.5)
+    for scenario in spec.scenario:
+        typical = scenario.loss or size_of(scenario).value_at_risk(0.5)
         if typical <= threshold:
             raise InputError(
-                f"The scenario {one.name!r} is about losses of {figure(typical)}, which is not "
-                f"above the threshold of {threshold:,.10g}. The model leaves such losses out. "
+                f"The scenario {scenario.name!r} is about losses of {figure(typical)}, which is "
+                f"not above the threshold of {threshold:,.10g}. The model leaves such losses out. "
                 "Check that the scenario is in the same unit of money as the losses."
             )
     ExpertJudgement.of(spec).applied_to(model)
@@ -77,15 +89,22 @@ def name_with_scenarios(model: str) -> str:
 def with_scenarios(target: Resampled, model: UnitModel, spec: Spec) -> list[Resampled]:
     """The bootstrap of `model` with its scenarios, from the same draws. Empty if none applies."""
     binding = ExpertJudgement.of(spec).binding(model)
-    own = replace(
+    adjusted = replace(
         target,
         model=name_with_scenarios(target.model),
         method=f"{target.method}; the scenarios are applied to each replicate, and taken as exact",
         measured_as=None,
-        adjust=binding.where_possible,
+        adjust=partial(_after, target.adjust, binding),
         drawn_as=target.model,
     )
-    return [own] if binding.scenarios else []
+    return [adjusted] if binding.scenarios else []
+
+
+def _after(
+    first: Adjustment | None, experts: ExpertJudgement, model: UnitModel
+) -> UnitModel | None:
+    adjusted = first(model) if first else model
+    return adjusted and experts.where_possible(adjusted)
 
 
 def model_rows(base: str, model: UnitModel, spec: Spec, *, chosen: bool) -> RunResults:
@@ -93,28 +112,28 @@ def model_rows(base: str, model: UnitModel, spec: Spec, *, chosen: bool) -> RunR
     binding = ExpertJudgement.of(spec).binding(model)
     if not binding.scenarios:
         return RunResults()
-    name, levels, whole = (
-        name_with_scenarios(base),
-        np.array(spec.levels),
-        binding.applied_to(model),
-    )
+    name, whole = name_with_scenarios(base), binding.applied_to(model)
+    levels = np.array(spec.levels)
     reason = f"the model {base}, with {counted(len(binding.scenarios), 'scenario')}"
-    results = unfitted_rows(name, "scenarios", "scenarios", reason, whole.mean(), chosen=chosen)
+    results = unfitted_rows(
+        name, "scenarios", reason, whole.mean(), chosen=chosen, family="scenarios"
+    )
     results += risk_rows(name, "year", levels, *whole.total().figures_and_errors(levels))
     if isinstance(loss := whole.severity, Reweighted):
         first, *others = loss.lambdas.tolist()
         pairs = enumerate(zip(loss.amounts.tolist(), others, strict=True), 1)
-        results += RunResults(
-            model_parameters=(ModelParameter(name, "log_normaliser", first),),
-            lambda_coefficients=tuple(LambdaCoefficient(name, k, *pair) for k, pair in pairs),
-        )
+        lambdas = tuple(LambdaCoefficient(name, k, *pair) for k, pair in pairs)
+        results += parameter_rows(name, {"log_normaliser": first})
+        results += RunResults(lambda_coefficients=lambdas)
     return results
 
 
 def without_bound(model: UnitModel) -> UnitModel | None:
     """None if it has no `largest_loss`."""
     loss = model.severity
-    return model._replace(severity=loss.distribution) if isinstance(loss, Bounded) else None
+    if not isinstance(loss, Bounded | BoundedTotal):
+        return None
+    return model._replace(severity=loss.distribution)
 
 
 def scenario_rows(results: RunResults, model: UnitModel, data: LossData, spec: Spec) -> RunResults:
@@ -122,8 +141,7 @@ def scenario_rows(results: RunResults, model: UnitModel, data: LossData, spec: S
     if not spec.scenario:
         return results
     base, levels, experts = results.headline.model, np.array(spec.levels), ExpertJudgement.of(spec)
-    found = {(row.measure, row.level): row.value for row in results.champion_risk}
-    alone = np.array([[found[measure, level] for level in spec.levels] for measure in MEASURES])
+    alone = champion_figures(results, spec)
     checks = tuple(_checks(experts, model, data, spec, results.headline.value))
     added = model_rows(base, model, spec, chosen=True)
     if added.model_fits:
@@ -132,45 +150,43 @@ def scenario_rows(results: RunResults, model: UnitModel, data: LossData, spec: S
         if (free := without_bound(model)) and (bounds := results.bounds):
             figures, _ = experts.applied_to(free).total().figures_and_errors(levels)
             name, reason = name_with_scenarios(base), bounds[0].reason
-            rows = cross_check_rows(name, UNBOUNDED, levels, figures, note=reason)
-            results += RunResults(cross_checks=tuple(rows))
-    rows = cross_check_rows(results.headline.model, DATA_ALONE, levels, alone)
-    results += RunResults(cross_checks=tuple(rows), scenarios=checks)
-    return results + finding_rows(*map(scenario_findings, checks))
-
-
-def each_alone(model: UnitModel, spec: Spec) -> dict[str, UnitModel]:
-    """The model with only one scenario, by its name. Those that change nothing are left out."""
-    experts = ExpertJudgement.of(spec)
-    singly = {one.name: replace(experts, scenarios=(one,)).binding(model) for one in spec.scenario}
-    return {name: own.applied_to(model) for name, own in singly.items() if own.scenarios}
+            results += cross_check_rows(name, UNBOUNDED, levels, figures, note=reason)
+    results += cross_check_rows(results.headline.model, DATA_ALONE, levels, alone)
+    return results + RunResults(scenarios=checks) + finding_rows(*map(scenario_findings, checks))
 
 
 def _checks(
     experts: ExpertJudgement, model: UnitModel, data: LossData, spec: Spec, unchanged: float
 ) -> Iterator[ScenarioCheck]:
-    level, binding, singly = spec.levels[-1], experts.binding(model), each_alone(model, spec)
+    level, binding, singly = spec.levels[-1], experts.binding(model), experts.each_alone(model)
     whole = binding.applied_to(model).severity
-    for one in spec.scenario:
-        amount = one.loss or size_of(one).value_at_risk(0.5)
-        rate = one.rate if one.is_statement else one.rate / 2
-        outcome: ScenarioOutcome = "applied" if one.is_statement else "further-source"
+    for scenario in spec.scenario:
+        amount = scenario.loss or size_of(scenario).value_at_risk(0.5)
+        rate = scenario.rate if scenario.is_statement else scenario.rate / 2
+        outcome: ScenarioOutcome = "applied" if scenario.is_statement else "further-source"
         multiplier, value = None, unchanged
-        if not one.weight:
+        if not scenario.weight:
             outcome = "no-weight"
-        elif one not in binding.scenarios:
+        elif scenario not in binding.scenarios:
             holds = math.isclose(model.frequency.mean() * whole.sf(amount), rate, rel_tol=1e-6)
             outcome = "agrees" if holds else "not-applied"
-        if one.is_statement and isinstance(whole, Reweighted):
+        if scenario.is_statement and isinstance(whole, Reweighted):
             piece = whole.amounts.searchsorted(amount, "right")
             multiplier = math.exp(whole.log_constants[piece])
-        if one.name in singly:
-            total = singly[one.name].total(_TOLERANCE_OF_AN_EFFECT)
-            value = total.figures_and_errors(np.array([level]))[0][0, 0].item()
-        terms = ", ".join(f"{key} = {cell!r}" for key, cell in one.terms.items())
-        given = one.name, one.owner, one.date, one.rationale, terms, amount, 1 / rate
+        if scenario.name in singly:
+            value = rough_var(singly[scenario.name].total(_TOLERANCE_OF_AN_EFFECT), level)
+        terms = ", ".join(f"{key} = {cell!r}" for key, cell in scenario.terms.items())
+        given = (
+            scenario.name,
+            scenario.owner,
+            scenario.date,
+            scenario.rationale,
+            terms,
+            amount,
+            1 / rate,
+        )
         data_years = _return_period(amount, [model])
-        seen = _history(one, amount, rate, data, spec)
+        seen = _history(scenario, amount, rate, data, spec)
         yield ScenarioCheck(*given, outcome, multiplier, data_years, *seen, level, value)
 
 
@@ -182,18 +198,20 @@ def _return_period(amount: float, models: Sequence[UnitModel]) -> float | None:
 
 
 def beside_the_firm(
-    own: RunResults, models: Sequence[UnitModel], data: LossData, spec: Spec
+    unit: RunResults, models: Sequence[UnitModel], data: LossData, spec: Spec
 ) -> RunResults:
     """Checks the scenarios of no unit against the `models` and the losses of all the units."""
     rows = []
-    for row in own.scenarios:
-        [one] = (one for one in spec.scenario if one.name == row.name)
-        recorded, expected, p_value = _history(one, row.loss, 1 / row.once_in_years, data, spec)
+    for row in unit.scenarios:
+        [scenario] = (scenario for scenario in spec.scenario if scenario.name == row.name)
+        recorded, expected, p_value = _history(
+            scenario, row.loss, 1 / row.once_in_years, data, spec
+        )
         years = _return_period(row.loss, models)
         rows.append(
             replace(row, data_years=years, recorded=recorded, expected=expected, p_value=p_value)
         )
-    return replace(own, scenarios=tuple(rows)) + finding_rows(*map(scenario_findings, rows))
+    return replace(unit, scenarios=tuple(rows)) + finding_rows(*map(scenario_findings, rows))
 
 
 def _history(

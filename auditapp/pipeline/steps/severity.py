@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -15,13 +14,13 @@ from auditapp.diagnostics.choices import (
 from auditapp.diagnostics.data import loss_findings
 from auditapp.distributions.continuous import Continuous, Truncated
 from auditapp.domain.errors import InputError
+from auditapp.domain.model_file import StatedUnit
 from auditapp.domain.model_names import WEIGHTED_TAIL
 from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import ModelStatistic
 from auditapp.domain.results import RunResults
 from auditapp.domain.samples import Losses
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import counted
 from auditapp.fitting.bounded import bounded
 from auditapp.fitting.severity.choice import SeverityChoice, fit_candidates, fit_named
 from auditapp.fitting.severity.entropy import EntropyForm
@@ -32,14 +31,15 @@ from auditapp.fitting.stated import severity_as_stated
 from auditapp.pipeline.steps.history import require_form
 from auditapp.pipeline.steps.rows import (
     diagram_rows,
+    estimate_rows,
     finding_rows,
     fit_rows,
     lambda_rows,
-    parameter_rows,
 )
 from auditapp.pipeline.steps.weighted_tail import tail_rows
 from auditapp.pipeline.workers import task_seed
 from auditapp.validation import diagrams
+from auditapp.wording import counted
 
 # They have one parameter or two, and no sample is too small for that.
 _FOR_ANY_SAMPLE = ("exponential", "lognormal")
@@ -53,14 +53,16 @@ def losses_of(data: LossData, spec: Spec, *, as_counted: bool = False) -> Losses
     rows = [loss for loss in data.records if loss.status in wanted]
     positive, common = [loss for loss in rows if loss.amount], data.facts.threshold
     amounts = np.array([float(loss.amount) for loss in positive])
-    own = np.array([float(common if (t := loss.threshold) is None else t) for loss in positive])
+    thresholds = np.array(
+        [float(common if (t := loss.threshold) is None else t) for loss in positive]
+    )
     least = float(common) if as_counted else spec.severity_threshold
-    if least is not None and not as_counted and own.size and least < own.min():
+    if least is not None and not as_counted and thresholds.size and least < thresholds.min():
         raise InputError(
-            f"The dataset holds losses from {own.min():g} up, so it cannot be fitted from "
+            f"The dataset holds losses from {thresholds.min():g} up, so it cannot be fitted from "
             f"{least:g}. Import it again with the lower threshold."
         )
-    limits = np.maximum(own, least or 0.0)
+    limits = np.maximum(thresholds, least or 0.0)
     days = np.array([(loss.loss_date or date.min).toordinal() for loss in positive], int)
     lines = np.array([loss.source_line for loss in positive], int)
     # Files often list a date's losses by size, which a test would take for a pattern in time.
@@ -82,38 +84,39 @@ def sample_of(losses: Losses) -> LossSample:
     return LossSample.of(losses.amounts, losses.limits, losses.caps)
 
 
-def require_fittable(sample: LossSample, spec: Spec) -> None:
+def require_fittable(sample: LossSample, spec: Spec, stated: StatedUnit | None = None) -> None:
     """Refuses what `choose_severity` would refuse, at the cost of one fit at most."""
-    if not (
-        _imposed(sample, spec)
-        or any(one in _FOR_ANY_SAMPLE or fit_candidates([one], sample) for one in spec.severities)
-    ):
+    fittable = (
+        name in _FOR_ANY_SAMPLE or fit_candidates([name], sample) for name in spec.severities
+    )
+    if not (_imposed(sample, spec, stated) or any(fittable)):
         raise _too_few(sample, spec)
 
 
 def choose_severity(
-    sample: LossSample, spec: Spec, tail: WeightedTailFit | None = None
+    sample: LossSample,
+    spec: Spec,
+    tail: WeightedTailFit | None = None,
+    stated: StatedUnit | None = None,
 ) -> SeverityChoice:
-    """`tail` is the champion if it is given, unless the specification names another."""
+    """`tail` is the champion if it is given, unless another is stated or pinned."""
     fits = fit_candidates([name for name in spec.severities if name != spec.champion], sample)
-    if imposed := _imposed(sample, spec):
+    if imposed := _imposed(sample, spec, stated):
         chosen = imposed.require_convergence()
-        rule: Literal["stated", "pinned"] = "stated" if spec.stated_model else "pinned"
-        return SeverityChoice([chosen, *fits], chosen, rule, tail)
+        return SeverityChoice([chosen, *fits], chosen, "stated" if stated else "pinned", tail)
     if not fits:
         raise _too_few(sample, spec)
     return SeverityChoice(fits, tail, "tail", tail) if tail else SeverityChoice.among(fits)
 
 
 def names_a_severity(spec: Spec) -> bool:
-    """Whether it pins a family, or states a model."""
-    return bool(spec.stated_model) or spec.champion not in ("auto", "reconstruction", WEIGHTED_TAIL)
+    """Whether it pins a family."""
+    return spec.champion not in ("auto", "reconstruction", WEIGHTED_TAIL)
 
 
-def _imposed(sample: LossSample, spec: Spec) -> SeverityFit | None:
-    if spec.stated_model:
-        _, severity = spec.stated_model
-        return severity_as_stated(severity, sample)
+def _imposed(sample: LossSample, spec: Spec, stated: StatedUnit | None) -> SeverityFit | None:
+    if stated:
+        return severity_as_stated(stated.severity, sample)
     return fit_named(spec.champion, sample) if names_a_severity(spec) else None
 
 
@@ -146,7 +149,7 @@ def describe_severities(
         mean=lambda fit: bounded(fit, spec.largest_loss).mean(),
     )
     for fit in ranked:
-        results += parameter_rows(fit) + _inner_choice(fit)
+        results += estimate_rows(fit) + _inner_choice(fit)
     top_level = 1 - (1 - spec.levels[-1]) / max(terms, 1.0)
     if choice.tail:
         results += tail_rows(choice.tail, top_level)
@@ -183,7 +186,7 @@ def _diagrams(
         return bounded(fit if start == losses.threshold else Truncated(fit, start), bound)
 
     density = diagrams.density_over_histogram(shown(chosen), amounts)
-    series = [replace(one, diagram="loss-density") for one in density]
+    series = [replace(curve, diagram="loss-density") for curve in density]
     censored = losses.censored[losses.fair_from(start)]
     series.append(diagrams.observed_exceedance("loss-tail", amounts, censored))
     alternatives = [

@@ -11,7 +11,7 @@ from auditapp.diagnostics.drift import Drift, drift_finding
 from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError, NotConvergedError
 from auditapp.domain.periods import Period
-from auditapp.domain.records import LossData, shortest_period
+from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import CapitalVariant, VariantTopic
 from auditapp.domain.results import RunResults
 from auditapp.domain.samples import Losses
@@ -51,7 +51,7 @@ def tail_changes(spec: Spec, *, shares: bool) -> list[Change]:
         curvature = min(max(spec.tail_curvature + steps * _CURVATURE_STEP, -2), 2)
         return {"tail_index_floor": round(floor, 9), "tail_curvature": round(curvature, 9)}
 
-    alone = [Change("unshared", settings={"tail_sharing": 0})] * shares
+    alone = [Change("unshared", settings={"tail_sharing": 0})] if shares else []
     return [Change("lighter", settings=moved(1)), Change("heavier", settings=moved(-1)), *alone]
 
 
@@ -67,8 +67,8 @@ def year_ends(data: LossData) -> list[Change]:
     """The last ones that the records reach."""
     if data.facts.date_resolution == "none":
         return []
-    period = shortest_period(data.facts.date_resolution)
-    whole, calendar = history_by(data, period).whole, data.facts.calendar(period)
+    history = history_by(data)
+    whole, calendar = history.whole, history.calendar
     ends = (calendar.last_day(calendar.index_of(row.first_day)) for row in whole if row.first_day)
     month = data.facts.options.year_end or 12
     return [Change("year-end", day.year) for day in ends if day.month == month][-YEAR_ENDS:]
@@ -83,15 +83,27 @@ def variants_of(
     """Less those that leave too little to fit, as an early year-end does."""
     variants, years = [], data.facts.calendar(Period.YEAR)
     for change in changes:
-        known = _until(data, years.last_day(change.year)) if change.year else data
+        known, then = data, spec.changed(change.settings)
+        if change.year:
+            known, then = _known_on(years.last_day(change.year), data, spec)
         with suppress(InputError, NotConvergedError):
-            variants.append((change, model_of(known, spec.changed(change.settings))))
+            variants.append((change, model_of(known, then)))
     return variants
 
 
-def _until(data: LossData, end: date) -> LossData:
+def _known_on(day: date, data: LossData, spec: Spec) -> tuple[LossData, Spec]:
+    """A run that corrects for late reporting leaves out what was booked after that day."""
+    if not (data.entries and spec.corrects_late_reporting):
+        return until(data, day), spec
+    booked = (row for row in data.records if (data.entries.of(row) or day) <= day)
+    known = LossData(data.facts, tuple(booked), entries=data.entries)
+    return until(known, day), spec.changed({"extracted": day})
+
+
+def until(data: LossData, end: date) -> LossData:
+    """With the losses up to that day, which is the last of a period."""
     records = tuple(row for row in data.records if (row.loss_date or end) <= end)
-    known = LossData(replace(data.facts, window_end=end), records)
+    known = LossData(replace(data.facts, window_end=end), records, entries=data.entries)
     # A year's end is the end of every shorter period too, so none has to be counted again.
     for period, rows in data.sorted_into.items():
         known.sorted_into[period] = tuple(row for row in rows if (row.first_day or end) <= end)
@@ -102,12 +114,12 @@ def variant_rows(results: RunResults, values: Mapping[Change, float]) -> RunResu
     """`values` has the headline figure of `results` after each change."""
     top = results.headline
     rows = (
-        CapitalVariant(top.model, one.topic, one.year, one.in_words, top.level, value)
-        for one, value in values.items()
+        CapitalVariant(top.model, change.topic, change.year, change.in_words, top.level, value)
+        for change, value in values.items()
     )
     findings = (
-        drift_finding(one.drift, one.settings["severity_trend"], top, value)
-        for one, value in values.items()
-        if one.drift
+        drift_finding(change.drift, change.settings["severity_trend"], top, value)
+        for change, value in values.items()
+        if change.drift
     )
     return RunResults(capital_variants=tuple(rows), findings=tuple(findings))

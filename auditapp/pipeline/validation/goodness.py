@@ -5,16 +5,20 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy
 
 from auditapp.diagnostics.meanings import meaning_of_score
 from auditapp.diagnostics.verdicts import not_held_out
+from auditapp.distributions.base import Distribution
 from auditapp.domain.arrays import Array
 from auditapp.domain.result_rows import HeldOutRange, ValidationSplit
 from auditapp.domain.results import RunResults
+from auditapp.domain.samples import History
 from auditapp.domain.spec import Spec
-from auditapp.pipeline.steps.rows import check_rows, diagram_rows
+from auditapp.pipeline.steps.rows import check_rows, diagram_rows, finding_rows
 from auditapp.pipeline.validation.in_time import assumptions, backtest_of
 from auditapp.pipeline.validation.observed import UNFITTABLE, Observed
+from auditapp.pipeline.workers import task_seed
 from auditapp.validation import diagrams, pit, scores
 from auditapp.validation.backtest import testable_levels
 from auditapp.validation.checks import Check
@@ -22,26 +26,48 @@ from auditapp.validation.goodness import Goodness, Trial
 from auditapp.validation.observations import Fit
 from auditapp.validation.scores import held_out_scores
 from auditapp.validation.splits import Fold, ranges, split
+from auditapp.wording import counted
 
 _FEWEST_FOR_NORMAL_SCORES, _FEWEST_TO_DRAW = 8, 10
 
 
-def in_sample(observed: Observed[Fit], spec: Spec) -> RunResults:
+def in_sample(recorded: Observed[Fit], spec: Spec) -> RunResults:
+    observed = recorded.for_tests
     rows, fit = observed.rows, observed.fit
     trial = Trial(observed.observations, [Fold(rows, rows)], [fit])
     checks = trial.test(pit.OF_DISTRIBUTION, observed.rng(spec, "in sample")).checks
-    sample = f"all {observed.counted(rows.size)}" + ", as fitted" * bool(fit.free_parameters)
-    return check_rows(fit.name, "in-sample", sample, checks)
+    which = "all" if rows.size == recorded.rows.size else "the largest"
+    sample = f"{which} {observed.counted(rows.size)}"
+    if fit.free_parameters:
+        sample += ", as fitted"
+    return check_rows(fit.name, "in-sample", sample, checks) + finding_rows(recorded.findings)
 
 
-def held_out(observed: Observed[Fit], spec: Spec) -> RunResults:
+def of_whole_years(
+    model: str, year: Distribution, history: History, spec: Spec, *, has_a_body: bool
+) -> RunResults:
+    """Where there are no single losses to compare, the whole years test a stated `year`."""
+    per_year = history.period.per_year
+    totals = history.totals[history.totals.size % per_year :].reshape(-1, per_year).sum(axis=1)
+    if not (size := totals.size):
+        return RunResults()
+    worst = 1 - year.cdf(totals.max()) ** size
+    checks = [Check("worst-year", size, float(totals.max()), float(worst))]
+    if has_a_body:
+        exceeded, rng = year.sf(totals), np.random.default_rng(task_seed(spec.seed, "years"))
+        uniform = pit.transform(np.where(totals > 0, exceeded, 1.0), exceeded, rng)
+        found = scipy.stats.kstest(uniform, "uniform")
+        checks.append(
+            Check("kolmogorov-smirnov", size, float(found.statistic), float(found.pvalue))
+        )
+    return check_rows(model, "in-sample", f"the totals of {counted(size, 'year')}", checks)
+
+
+def held_out(recorded: Observed[Fit], spec: Spec) -> RunResults:
     """Everything is chosen afresh from the training rows: family, moments, scale, splice point."""
-    observations, model, rng = (
-        observed.observations,
-        observed.fit.name,
-        observed.rng(spec, "held out"),
-    )
-    method = _method(observed, spec)
+    observed = recorded.for_tests
+    observations, model = observed.observations, observed.fit.name
+    method, rng = _method(observed, spec), observed.rng(spec, "held out")
     if observed.has_test_data:
         folds = [Fold(observed.rows, observations.rows[observed.rows.size :])]
     else:
@@ -51,9 +77,7 @@ def held_out(observed: Observed[Fit], spec: Spec) -> RunResults:
     if not tested.size:
         return not_held_out(model, f"The test dataset has no {observed.noun} to compare.")
     try:
-        trial: Trial[Fit] = Trial(
-            observations, folds, [observations.choose(fold.training) for fold in folds]
-        )
+        trial = Trial(observations, folds, [observations.choose(fold.training) for fold in folds])
     except UNFITTABLE as error:
         training = observed.counted(folds[0].training.size)
         return not_held_out(model, f"The {training} left for training could not be fitted. {error}")
@@ -72,7 +96,7 @@ def held_out(observed: Observed[Fit], spec: Spec) -> RunResults:
     results = check_rows(model, "held-out", sample, [*_distances(trial), *found.checks])
     results += _split_rows(observed, trial, method) + _scores(observed, trial, sample, spec)
     if tested.size >= _FEWEST_TO_DRAW and found.null.size:
-        results += _diagrams(observed, trial, found, rng)
+        results += _diagrams(recorded, trial, found, rng)
     return results
 
 
@@ -128,19 +152,21 @@ def _scores(observed: Observed[Fit], trial: Trial[Fit], sample: str, spec: Spec)
 
 
 def _diagrams(
-    observed: Observed[Fit], trial: Trial[Fit], found: Goodness, rng: np.random.Generator
+    recorded: Observed[Fit], trial: Trial[Fit], found: Goodness, rng: np.random.Generator
 ) -> RunResults:
+    observed = recorded.for_tests
     observations, fit = observed.observations, observed.fit
     values: Array = np.concatenate([observations.values[fold.tested] for fold in trial.folds])
     series = [*diagrams.calibration(values, found), *diagrams.pit_histogram(found)]
     if observations.alike:
         series += diagrams.quantile_quantile(trial.fits[0], values)
-        series += diagrams.mean_excess(fit, observed.values)
+        series += diagrams.mean_excess(recorded.fit, recorded.values)
     if observed.lags:
-        own = observations.pit(fit, observed.rows, observed.values, rng)
-        series += diagrams.correlograms(own, min(2 * observed.lags, own.size // 4))
+        uniforms = observations.pit(fit, observed.rows, observed.values, rng)
+        series += diagrams.correlograms(uniforms, min(2 * observed.lags, uniforms.size // 4))
     return diagram_rows(fit.name, series)
 
 
 def out_of_sample(observed: Observed[Fit], spec: Spec) -> RunResults:
-    return held_out(observed, spec) + assumptions(observed, spec) + backtest_of(observed, spec)
+    tested = observed.for_tests
+    return held_out(observed, spec) + assumptions(tested, spec) + backtest_of(tested, spec)

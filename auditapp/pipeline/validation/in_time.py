@@ -1,27 +1,28 @@
 """The steps that need the order of time: independence, trend and the backtest."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 
 import numpy as np
 
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.verdicts import partly_backtested
+from auditapp.distributions.counts import CountDistribution
 from auditapp.distributions.limited import Capped
 from auditapp.domain.arrays import Array, Counts, Mask
 from auditapp.domain.errors import InputError
 from auditapp.domain.results import RunResults
-from auditapp.domain.samples import CountHistory, History, Losses
+from auditapp.domain.samples import History, Losses
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import counted
 from auditapp.fitting.bounded import bounded
 from auditapp.fitting.severity.model import SeverityFit
-from auditapp.pipeline.steps.frequency import fit_counts, positive_counts
 from auditapp.pipeline.steps.rows import check_rows
 from auditapp.pipeline.validation.observed import UNFITTABLE, Observed
 from auditapp.validation.backtest import backtest, expanding_windows, levels_to_try
 from auditapp.validation.independence import ljung_box, mann_kendall
 from auditapp.validation.observations import Fit
 from auditapp.validation.splits import Fold
+from auditapp.wording import counted
 
 _FEWEST_TO_BACKTEST = 20
 _LATTICE_TOLERANCE = 1e-3
@@ -44,46 +45,47 @@ def backtest_of(observed: Observed[Fit], spec: Spec) -> RunResults:
     observations, rng = observed.observations, observed.rng(spec, "backtest")
 
     def exceeded(window: Fold, levels: Array) -> Mask:
-        fit, [window] = (
-            observations.update(observed.fit, window.training),
-            observations.testable([window]),
-        )
-        return (
-            observations.pit(fit, window.tested, observations.values[window.tested], rng)
-            > levels[:, None]
-        )
+        fit = observations.update(observed.fit, window.training)
+        tested = observations.testable([window])[0].tested
+        return observations.pit(fit, tested, observations.values[tested], rng) > levels[:, None]
 
     size = observed.rows.size if observed.ordered else 0
     return _backtest(observed.fit.name, size, exceeded, observed.counted, spec.levels)
 
 
 def compound_backtest(
-    observed: Observed[SeverityFit], losses: Losses, history: History, spec: Spec
+    observed: Observed[SeverityFit],
+    losses: Losses,
+    history: History,
+    frequencies: Callable[[History, Fold], Sequence[CountDistribution]],
+    spec: Spec,
 ) -> RunResults:
     """Period totals against frequency times severity, which is how capital is computed.
 
     The totals hold capped amounts, so the model's losses are capped by the same policy limits.
     """
-    counts, period = positive_counts(history, history.whole), history.period
-    places, caps, totals = _as_capped(history)
+    period, (places, caps, totals) = history.period, _as_capped(history)
+    entries = history.data.entries if spec.corrects_late_reporting else None
+    booked = {row.source_line: entries.of(row) for row in history.data.records} if entries else {}
+    entered = [(booked.get(line) or date.min).toordinal() for line in losses.lines.tolist()]
+    known_from = np.maximum(losses.days, entered)
 
     def exceeded(window: Fold, levels: Array) -> Mask:
         start = history.whole[window.tested[0]].first_day
         assert start
-        severity = observed.observations.update(
-            observed.fit, np.flatnonzero(losses.days < start.toordinal())
-        )
+        known = np.flatnonzero(known_from < start.toordinal())
+        severity = observed.observations.update(observed.fit, known)
         if severity.threshold != losses.threshold:
             raise InputError("It holds only external losses.")
-        past = counts[window.training]
-        if spec.frequency_basis == "recent":
-            past = past[-spec.recent_years * period.per_year :]
-        frequency = fit_counts(CountHistory(period, past, None), spec, (window.tested.size + 1) / 2)
-        own = caps[np.isin(places, window.tested)]
+        counts = frequencies(history, window)
+        tested_caps = caps[np.isin(places, window.tested)]
         whole = bounded(severity, spec.largest_loss)
-        loss = Capped(whole, own) if np.isfinite(own).any() else whole
-        total = UnitModel(frequency.distribution, loss).total(_LATTICE_TOLERANCE)
-        return np.asarray(totals[window.tested] > total.value_at_risk(levels)[:, None])
+        loss = Capped(whole, tested_caps) if np.isfinite(tested_caps).any() else whole
+        var = {
+            count: UnitModel(count, loss).total(_LATTICE_TOLERANCE).value_at_risk(levels)
+            for count in set(counts)
+        }
+        return np.asarray(totals[window.tested] > np.array([var[count] for count in counts]).T)
 
     def described(size: int) -> str:
         return f"totals of {counted(size, period)}"
@@ -123,11 +125,9 @@ def _backtest(
             parts.append(exceeded(window, levels))
         except UNFITTABLE as error:
             reason = str(error)
-    results = (
-        partly_backtested(model, described(size), len(parts), len(windows), reason)
-        if reason
-        else RunResults()
-    )
+    results = RunResults()
+    if reason:
+        results = partly_backtested(model, described(size), len(parts), len(windows), reason)
     if not parts:
         return results
     hits = np.hstack(parts)

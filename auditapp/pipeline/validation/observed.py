@@ -1,17 +1,19 @@
 """A model with the observations behind it, in the form that every step of validation takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic
 
 import numpy as np
 
+from auditapp.diagnostics.rounding import rounded_amounts
 from auditapp.domain.arrays import Array, Counts
 from auditapp.domain.errors import InputError, NotConvergedError
+from auditapp.domain.findings import Finding
+from auditapp.domain.model_file import StatedUnit
 from auditapp.domain.periods import Period
 from auditapp.domain.samples import CountHistory, History, Losses
 from auditapp.domain.spec import Spec
-from auditapp.domain.wording import counted
 from auditapp.fitting.frequency.model import FrequencyFit
 from auditapp.fitting.reconstruction import Reconstruction
 from auditapp.fitting.severity.choice import DECISIVE_BIC, SeverityChoice
@@ -20,6 +22,7 @@ from auditapp.fitting.severity.sample import LossSample
 from auditapp.pipeline.steps.reconstruction import fit_totals
 from auditapp.pipeline.steps.severity import choose_severity
 from auditapp.pipeline.workers import task_seed
+from auditapp.validation.heaps import Heaps
 from auditapp.validation.observations import (
     Fit,
     Observations,
@@ -27,6 +30,8 @@ from auditapp.validation.observations import (
     ObservedLosses,
     ObservedTotals,
 )
+from auditapp.validation.rounding import unrounded
+from auditapp.wording import counted
 
 UNFITTABLE = (InputError, NotConvergedError)
 """What a part of the data can raise though the whole could be fitted."""
@@ -48,6 +53,15 @@ class Observed(Generic[Fit]):
     """How far to look for dependence. Zero if the rows have no order in time."""
     has_test_data: bool
     ordered: bool = True
+    unrounded: "Observed[Fit] | None" = None
+    """The same with the rounding of the amounts undone, if it could move a test."""
+    findings: tuple[Finding, ...] = ()
+    """What a reader of the tests must know about the observations."""
+
+    @property
+    def for_tests(self) -> "Observed[Fit]":
+        """As the tests of fit take them. Some rows may be left out."""
+        return self.unrounded or self
 
     @property
     def rows(self) -> Counts:
@@ -64,47 +78,44 @@ class Observed(Generic[Fit]):
         return np.random.default_rng(task_seed(spec.seed, f"{task} {self.stream}"))
 
 
-def _lags(period: Period, size: int) -> int:
-    """A year's worth, so that seasons show."""
-    return min(max(period.per_year, 4), size // 5)
-
-
-def _followed_by(values: Array, others: Array | None) -> Array:
-    return values if others is None else np.concatenate([values, others])
+def _of_periods(
+    stream: str, fit: Fit, rows: Observations[Fit], period: Period, others: Array | None
+) -> Observed[Fit]:
+    """`others` are the periods of a test dataset."""
+    size, tested = rows.values.size, others is not None
+    if others is not None:
+        rows = replace(rows, values=np.concatenate([rows.values, others]))
+    lags = min(max(period.per_year, 4), size // 5)  # a year's worth, so that seasons show
+    return Observed(stream, fit, rows, np.arange(size) + 1, str(period), lags, tested)
 
 
 def observed_totals(
     fit: Reconstruction, history: History, spec: Spec, others: Array | None
 ) -> Observed[Reconstruction]:
-    size, period = len(history.whole), history.period
-    observations = ObservedTotals(
-        _followed_by(history.totals, others), lambda part: fit_totals(part, spec)
-    )
-    numbers = np.arange(size) + 1
-    return Observed(
-        "Reconstruction",
-        fit,
-        observations,
-        numbers,
-        str(period),
-        _lags(period, size),
-        others is not None,
-    )
+    totals = ObservedTotals(history.totals, lambda part: fit_totals(part, spec))
+    return _of_periods("Reconstruction", fit, totals, history.period, others)
 
 
 def observed_losses(
-    choice: SeverityChoice, losses: Losses, spec: Spec, others: Losses | None, *, scores_all: bool
+    choice: SeverityChoice,
+    losses: Losses,
+    spec: Spec,
+    others: Losses | None,
+    stated: StatedUnit | None,
+    *,
+    scores_all: bool,
 ) -> Observed[SeverityFit]:
     """Unless it `scores_all`, the weighted tail is scored only beside its closest challengers."""
     fit, tail = choice.with_alternatives, choice.tail
     if choice.rule == "tail" and not scores_all:
-        limit = min(one.bic for one in choice.fits) + DECISIVE_BIC
-        close = [one.name for one in choice.fits if one.bic < limit]
+        limit = min(family.bic for family in choice.fits) + DECISIVE_BIC
+        close = [family.name for family in choice.fits if family.bic < limit]
         # The lognormal can be fitted to any part of the losses.
         spec = spec.model_copy(update={"severities": tuple(dict.fromkeys([*close, "lognormal"]))})
 
     def fit_to(sample: LossSample) -> SeverityFit:
-        return choose_severity(sample, spec, tail and tail.fitted_to(sample)).with_alternatives
+        again = choose_severity(sample, spec, tail and tail.fitted_to(sample), stated)
+        return again.with_alternatives
 
     parts = [losses, *([others] if others else [])]
     limits = np.concatenate([part.limits for part in parts])
@@ -115,9 +126,31 @@ def observed_losses(
     )
     ordered = bool(np.ptp(losses.days))
     lags = min(_LAGS_OF_LOSSES, losses.amounts.size // 5) if ordered else 0
-    return Observed(
+    observed = Observed(
         "SeverityFit", fit, observations, losses.lines, "loss", lags, others is not None, ordered
     )
+    days = np.concatenate([part.days for part in parts])
+    heaps = Heaps.of(amounts, limits, caps, days) if spec.in_force.round_amounts else None
+    return _allowing_for(heaps, observed, observations, spec) if heaps else observed
+
+
+def _allowing_for(
+    heaps: Heaps, observed: Observed[SeverityFit], recorded: ObservedLosses, spec: Spec
+) -> Observed[SeverityFit]:
+    size = observed.rows.size
+    try:
+        found = unrounded(recorded, heaps, observed.fit, size, observed.rng(spec, "rounding"))
+    except UNFITTABLE:
+        # The recorded amounts are then tested, and nothing says that the tests allow for them.
+        return observed
+    lines = observed.numbers[found.rows[found.rows < size]]
+    lags = min(observed.lags, lines.size // 5)
+    tested = replace(
+        observed, fit=found.fit, observations=found.observations, numbers=lines, lags=lags
+    )
+    untested = recorded.rows.size - found.rows.size
+    finding = rounded_amounts(recorded.values, heaps, untested)
+    return replace(observed, unrounded=tested, findings=(finding,))
 
 
 def observed_counts(
@@ -126,14 +159,6 @@ def observed_counts(
     others: Array | None,
     fit_to: Callable[[Array], FrequencyFit],
 ) -> Observed[FrequencyFit]:
-    size, period = history.counts.size, history.period
-    observations = ObservedCounts(
-        _followed_by(history.counts, others),
-        fit_to,
-        on_trend=fit.lead is not None,
-    )
-    lags = _lags(period, size) if history.in_order else 0
-    numbers, ordered = np.arange(size) + 1, history.in_order
-    return Observed(
-        "FrequencyFit", fit, observations, numbers, str(period), lags, others is not None, ordered
-    )
+    counts = ObservedCounts(history.counts, fit_to, on_trend=fit.lead is not None)
+    observed = _of_periods("FrequencyFit", fit, counts, history.period, others)
+    return observed if history.in_order else replace(observed, lags=0, ordered=False)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from auditapp.aggregation.lattice_total import LatticeTotal
+from auditapp.aggregation.lattice_total import rough_var
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.verdicts import judged_by_ratio, sensitivity_findings
 from auditapp.distributions.base import Distribution
@@ -20,7 +20,6 @@ from auditapp.domain.results import RunResults
 from auditapp.domain.samples import CountHistory, History, Losses
 from auditapp.domain.spec import Spec
 from auditapp.domain.titles import model_title
-from auditapp.domain.wording import figure
 from auditapp.fitting.bounded import bounded
 from auditapp.fitting.frequency.model import FrequencyFit
 from auditapp.fitting.reconstruction import Reconstruction
@@ -29,6 +28,7 @@ from auditapp.fitting.severity.sample import LossSample
 from auditapp.pipeline.steps.frequency import fit_counts
 from auditapp.pipeline.steps.reconstruction import fit_totals
 from auditapp.pipeline.validation.observed import UNFITTABLE
+from auditapp.wording import figure
 
 _MOST_BLOCKS = 20
 _RAISED_TO = (0.25, 0.5)
@@ -50,12 +50,12 @@ def sensitivity(
     model: str, distribution: Distribution, cases: Iterable[Case], spec: Spec
 ) -> RunResults:
     level = spec.levels[-1]
-    base, rows = _var(distribution, level), []
+    base, rows = rough_var(distribution, level), []
     for case in cases:
         row = partial(Sensitivity, model, case.topic, case.change, level)
         try:
             chosen, changed = case.outcome()
-            value = _var(changed, level)
+            value = rough_var(changed, level)
         except UNFITTABLE as error:
             rows.append(row(None, None, None, "too-little-data", str(error)))
             continue
@@ -65,13 +65,6 @@ def sensitivity(
             meaning += f" Another model is then chosen: {model_title(chosen)}."
         rows.append(row(chosen, value, ratio, verdict, meaning))
     return RunResults(sensitivities=tuple(rows), findings=tuple(sensitivity_findings(rows, base)))
-
-
-def _var(distribution: Distribution, level: float) -> float:
-    # A figure that has not settled on a lattice is still good to a few per cent.
-    if isinstance(distribution, LatticeTotal):
-        return float(distribution.figures_and_errors(np.array([level]))[0][0, 0])
-    return distribution.value_at_risk(level)
 
 
 def _of_the_largest(noun: str, values: Array, of: Callable[[Array, Mask], Refit]) -> Iterator[Case]:

@@ -6,19 +6,18 @@ from itertools import pairwise
 
 from matplotlib.axes import Axes
 
-from auditapp.domain.conclusion import STEP_NAMES
 from auditapp.domain.results import RunResults
-from auditapp.domain.wording import figure, for_a_page, measure_name
-from auditapp.reporting.drawing import canvas
-from auditapp.reporting.drawing.canvas import DATA, INK, MODEL, WIDE
+from auditapp.render import canvas
+from auditapp.render.canvas import DATA, INK, MODEL, WIDE
+from auditapp.reporting.conclusion import STEP_NAMES
+from auditapp.wording import as_heading, figure, for_a_page, measure_name, shortened, signed
 
 _LONGEST_LABEL, _MOST_STRESSES = 62, 20
 
 
 def _bars(labels: list[str], level: float) -> Axes:
     axes = canvas.new_axes((WIDE[0], 0.6 + 0.21 * len(labels)), measure_name("var", level), "")
-    short = [one if len(one) <= _LONGEST_LABEL else f"{one[:_LONGEST_LABEL]}…" for one in labels]
-    axes.set_yticks(range(len(labels)), list(map(for_a_page, short)))
+    axes.set_yticks(range(len(labels)), [for_a_page(shortened(x, _LONGEST_LABEL)) for x in labels])
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.locator_params(axis="x", nbins=5)
     canvas.label_amounts(axes.xaxis)
@@ -40,7 +39,7 @@ def waterfall(steps: Sequence[tuple[str, float]], end: str, level: float) -> Axe
     for place, (before, after) in enumerate(pairwise(values), 1):
         colour = DATA if after >= before else "white"
         axes.barh(place, after - before, 0.65, before, color=colour, edgecolor=INK, linewidth=0.5)
-        written[place] = max(before, after), "+" * (after > before) + figure(after - before, 3)
+        written[place] = max(before, after), signed(after - before, 3)
     for place, value in enumerate(values):
         axes.plot([value] * 2, [place, place + 1], color=INK, linewidth=0.5)
     for place, (at, text) in written.items():
@@ -54,7 +53,7 @@ def stress_chart(results: RunResults) -> Axes:
     rows = [row for row in results.ranked_stresses if math.isfinite(row.value or 0.0)][
         :_MOST_STRESSES
     ]
-    axes = _bars([row.change[:1].upper() + row.change[1:] for row in rows], top.level)
+    axes = _bars([as_heading(row.change) for row in rows], top.level)
     axes.barh(range(len(rows)), [row.value or 0.0 for row in rows], 0.65, color=MODEL)
     axes.axvline(top.value, color=DATA, linestyle="--")
     return axes

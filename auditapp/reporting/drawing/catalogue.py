@@ -2,98 +2,77 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from auditapp.domain.records import PeriodCount
 from auditapp.domain.result_rows import EXCEEDANCE, Allocation
 from auditapp.domain.results import RunResults
-from auditapp.reporting.drawing import canvas
+from auditapp.render import canvas
+from auditapp.render.blocks import Painter
+from auditapp.render.canvas import MODEL, WIDE
 from auditapp.reporting.drawing.assessment import bridge_chart, stress_chart, waterfall
-from auditapp.reporting.drawing.canvas import MODEL, WIDE
 from auditapp.reporting.drawing.checks import PANELS, check_sheet
 from auditapp.reporting.drawing.comparison import by_kind, by_model, comparison
 from auditapp.reporting.drawing.diagrams import PAINTERS, Curves
 from auditapp.reporting.drawing.exceedance import can_draw_exceedance, exceedance_chart
 from auditapp.reporting.drawing.firm import allocation_chart, unit_sheet
-from auditapp.reporting.drawing.study import study_charts
+from auditapp.reporting.drawing.record import record_chart
+from auditapp.reporting.drawing.study import study_painters
 
 
-class Charts(Mapping[str, str]):
-    """An image for each diagram that one unit stored. It is drawn only when asked for."""
-
-    def __init__(
-        self,
-        results: RunResults,
-        level: float,
-        counts: Sequence[PeriodCount] = (),
-        allocations: Sequence[Allocation] = (),
-        movement: Sequence[tuple[str, float]] = (),
-    ) -> None:
-        diagrams: defaultdict[str, Curves] = defaultdict(dict)
-        checks: defaultdict[str, defaultdict[str, Curves]] = defaultdict(lambda: defaultdict(dict))
-        for point in (point for point in results.diagram_points if point.diagram != EXCEEDANCE):
-            owner = checks[point.model] if point.diagram in PANELS else diagrams
-            x, y = owner[point.diagram].setdefault(point.series, ([], []))
-            x.append(point.x)
-            y.append(point.y)
-        period = results.period_samples[0].period if results.period_samples else "period"
-        bands = {name: diagrams.pop(name) for name in list(diagrams) if name.startswith("band ")}
-        painters: dict[str, Callable[[], Axes]] = {
-            name: partial(PAINTERS[name], curves, period) for name, curves in diagrams.items()
-        }
-        painters |= {
-            f"checks of {model}": partial(check_sheet, own) for model, own in checks.items()
-        }
-        with canvas.chart_style():
-            studies = study_charts(results, bands, period, level)
-        painters |= {name: partial(studies.__getitem__, name) for name in studies}
-        if len(counts) > 1 and counts[0].first_day:
-            painters["history"] = partial(_history, counts)
-        data = results.from_data
-        for name, rows, own in (
-            ("models", by_model(data), data),
-            ("overview", by_kind(results), results),
-        ):
-            if len(rows) > 1:
-                painters[name] = partial(comparison, rows, own.headline)
-        if results.our_estimate and math.isfinite(results.our_estimate.value):
-            painters["bridge"] = partial(bridge_chart, results)
-        if results.ranked_stresses and math.isfinite(results.headline.value):
-            painters["stresses"] = partial(stress_chart, results)
-        if can_draw_exceedance(results):
-            painters["exceedance"] = partial(exceedance_chart, results)
-        if movement:
-            painters["movement"] = partial(waterfall, movement, "This version", level)
-        if allocations:
-            painters["allocation"] = partial(
-                allocation_chart, [row for row in allocations if row.level == level]
-            )
-        of_losses = data.champion is not None and data.champion.fitted_to == "losses"
-        tail = (diagrams["loss-tail"], "") if of_losses else (diagrams["period-tail"], period)
-        if tail[0]:
-            painters["sheet"] = partial(unit_sheet, *tail, checks[data.headline.model])
-        self._painters = painters
-
-    def figure(self, name: str) -> Figure:
-        with canvas.chart_style():
-            return canvas.finished(self._painters[name]())
-
-    def __getitem__(self, name: str) -> str:
-        return canvas.as_data_uri(self._painters[name]())
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._painters
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._painters)
-
-    def __len__(self) -> int:
-        return len(self._painters)
+def painters_of(
+    results: RunResults,
+    level: float,
+    subject: str,
+    counts: Sequence[PeriodCount] = (),
+    allocations: Sequence[Allocation] = (),
+    movement: Sequence[tuple[str, float]] = (),
+) -> dict[str, Painter]:
+    """One for each chart of one unit's results. `subject` names the model of the figures."""
+    diagrams: defaultdict[str, Curves] = defaultdict(dict)
+    checks: defaultdict[str, defaultdict[str, Curves]] = defaultdict(lambda: defaultdict(dict))
+    for point in (point for point in results.diagram_points if point.diagram != EXCEEDANCE):
+        owner = checks[point.model] if point.diagram in PANELS else diagrams
+        x, y = owner[point.diagram].setdefault(point.series, ([], []))
+        x.append(point.x)
+        y.append(point.y)
+    period = results.period_samples[0].period if results.period_samples else "period"
+    bands = {name: diagrams.pop(name) for name in list(diagrams) if name.startswith("band ")}
+    painters: dict[str, Painter] = {
+        name: partial(PAINTERS[name], curves, period) for name, curves in diagrams.items()
+    }
+    painters |= {f"checks of {name}": partial(check_sheet, drawn) for name, drawn in checks.items()}
+    painters |= study_painters(results, bands, period, level)
+    if len(counts) > 1 and counts[0].first_day:
+        painters["history"] = partial(_history, counts)
+    data = results.from_data
+    if len(rows := by_model(data)) > 1:
+        painters["models"] = partial(comparison, rows, data.headline)
+    if len(rows := by_kind(results, subject)) > 1:
+        painters["overview"] = partial(comparison, rows, results.headline)
+    if results.our_estimate and math.isfinite(results.our_estimate.value):
+        painters["bridge"] = partial(bridge_chart, results)
+    if results.ranked_stresses and math.isfinite(results.headline.value):
+        painters["stresses"] = partial(stress_chart, results)
+    if can_draw_exceedance(results):
+        painters["exceedance"] = partial(exceedance_chart, results, subject)
+    if results.past_forecasts and all(math.isfinite(row.value) for row in results.past_forecasts):
+        painters["record"] = partial(record_chart, results)
+    if movement:
+        painters["movement"] = partial(waterfall, movement, "This version", level)
+    if allocations:
+        painters["allocation"] = partial(
+            allocation_chart, [r for r in allocations if r.level == level]
+        )
+    of_losses = data.champion is not None and data.champion.fitted_to == "losses"
+    tail = (diagrams["loss-tail"], "") if of_losses else (diagrams["period-tail"], period)
+    if tail[0]:
+        painters["sheet"] = partial(unit_sheet, *tail, checks[data.headline.model])
+    return painters
 
 
 def _history(counts: Sequence[PeriodCount]) -> Axes:

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from auditapp.reporting.drawing import canvas
-from auditapp.reporting.drawing.canvas import BAND, DATA, DOTS, HOLLOW, INK, MODEL, WIDE
+from auditapp.render import canvas
+from auditapp.render.canvas import BAND, DATA, DOTS, HOLLOW, INK, MODEL, WIDE
 from auditapp.reporting.drawing.diagrams import Curves
 
 _COLUMNS, _ROW_HEIGHT = 3, 2.0

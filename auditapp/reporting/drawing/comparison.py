@@ -5,12 +5,12 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from auditapp.domain.result_rows import TRUTH, ModelFit, RiskMeasure
+from auditapp.domain.result_rows import OUR_ESTIMATE, TRUTH, ModelFit, RiskMeasure
 from auditapp.domain.results import RunResults
-from auditapp.domain.titles import as_heading, model_title
-from auditapp.domain.wording import measure_name
-from auditapp.reporting.drawing import canvas
-from auditapp.reporting.drawing.canvas import BAND, DATA, MODEL, WIDE
+from auditapp.domain.titles import model_title
+from auditapp.render import canvas
+from auditapp.render.canvas import BAND, DATA, MODEL, WIDE
+from auditapp.wording import as_heading, measure_name
 
 Rows = dict[str, list[float]]
 """The figures to mark against each label. The champion's row is the first."""
@@ -47,14 +47,17 @@ def by_model(results: RunResults) -> Rows:
     )
 
 
-def by_kind(results: RunResults) -> Rows:
+def by_kind(results: RunResults, subject: str) -> Rows:
     top = results.headline
     challengers = [fit for fit in results.model_fits if fit.role == "challenger"]
-    rows = {"Champion": [top.value]}
+    rows = {as_heading(subject): [top.value]}
     if results.data_alone != top.value:
         rows["Without scenarios"] = [results.data_alone]
+    ours = [fit for fit in challengers if (fit.model, fit.fitted_to) == (OUR_ESTIMATE, "stated")]
     for kind, label in _KINDS.items():
-        rows[label] = _figures(results, [fit for fit in challengers if fit.fitted_to == kind])
+        of_the_kind = [fit for fit in challengers if fit.fitted_to == kind and fit not in ours]
+        rows[label] = _figures(results, of_the_kind)
+    rows["Our estimate"] = _figures(results, ours)
     claims = (row for row in results.claims if (row.measure, row.level) == ("var", top.level))
     rows["Claimed"] = [row.claimed for row in claims if not row.net]
     rows["Standardised capital"] = [row.capital for row in results.standardised_capital]

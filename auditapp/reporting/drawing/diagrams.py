@@ -6,9 +6,10 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from auditapp.domain.titles import as_heading, model_title
-from auditapp.reporting.drawing import canvas
-from auditapp.reporting.drawing.canvas import BAND, DATA, DOTS, HALF, HOLLOW, INK, MODEL, WIDE
+from auditapp.domain.titles import model_title
+from auditapp.render import canvas
+from auditapp.render.canvas import BAND, DATA, DOTS, HALF, HOLLOW, INK, MODEL, WIDE
+from auditapp.wording import as_heading
 
 Curves = dict[str, tuple[list[float], list[float]]]
 """The x and y of each series of one diagram."""
@@ -25,7 +26,7 @@ def _density(curves: Curves, period: str) -> Axes:
         axes.stairs(heights[:-1], edges, fill=True, color=DATA, label="Observed")
     axes.plot(*curves["fitted"], color=MODEL, label="Model")
     axes.set_ylim(bottom=0)
-    canvas.log_amounts(axes, edges[0], edges[-1], narrow=edges[-1] > 100 * edges[0])
+    canvas.log_amounts(axes, edges[0], edges[-1], narrow=edges[-1] > 20 * edges[0])
     axes.legend()
     return axes
 
@@ -88,7 +89,8 @@ def draw_tail_index(axes: Axes, curves: Curves) -> Axes:
 def _counts(curves: Curves, period: str) -> Axes:
     axes = canvas.new_axes(WIDE, "Year", "Number of losses")
     middles, counts = curves["observed"]
-    axes.bar(middles, counts, 0.85 * (middles[1] - middles[0]), color=DATA, label="Observed")
+    width = middles[1] - middles[0] if middles[1:] else 1.0
+    axes.bar(middles, counts, 0.85 * width, color=DATA, label="Observed")
     axes.plot(*curves["fitted"], color=MODEL, label="Model's mean")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.ticklabel_format(axis="x", useOffset=False)

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from auditapp.domain.result_rows import Allocation
-from auditapp.domain.wording import for_a_page
-from auditapp.reporting.drawing import canvas
-from auditapp.reporting.drawing.canvas import MODEL, WIDE
+from auditapp.render import canvas
+from auditapp.render.canvas import MODEL, WIDE
 from auditapp.reporting.drawing.checks import PANELS
 from auditapp.reporting.drawing.diagrams import Curves, draw_tail
+from auditapp.wording import for_a_page
 
 _MOST_BARS, _LONGEST_LABEL = 12, 48
 

@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 from matplotlib.axes import Axes
 
 from auditapp.domain.results import RunResults
-from auditapp.domain.wording import counted, measure_name
-from auditapp.reporting.drawing import canvas
-from auditapp.reporting.drawing.canvas import DATA, HALF, INK, MODEL, THIRD
+from auditapp.render import canvas
+from auditapp.render.blocks import Painter
+from auditapp.render.canvas import DATA, HALF, INK, MODEL, THIRD
 from auditapp.reporting.drawing.diagrams import Curves
+from auditapp.wording import counted, measure_name
 
 _BOX_PARTS = {"whislo": "5%", "q1": "25%", "med": "median", "q3": "75%", "whishi": "95%"}
 
 
-def study_charts(
+def study_painters(
     results: RunResults, bands: Mapping[str, Curves], period: str, level: float
-) -> dict[str, Axes]:
-    charts = {
-        name: _band(curves, counted(int(name.split()[1]), period)) for name, curves in bands.items()
+) -> dict[str, Painter]:
+    charts: dict[str, Painter] = {
+        name: partial(_band, curves, counted(int(name.split()[1]), period))
+        for name, curves in bands.items()
     }
     measures = (
         measure_name("var", level),
@@ -31,7 +34,9 @@ def study_charts(
             boxes = results.statistics(f"study {measure}")
             finite = {size: box for size, box in boxes.items() if math.isfinite(box["95%"])}
             if finite:
-                charts[f"box {measure}"] = _boxes(finite, measure, reference[measure], period)
+                charts[f"box {measure}"] = partial(
+                    _boxes, finite, measure, reference[measure], period
+                )
     return charts
 
 

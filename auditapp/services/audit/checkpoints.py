@@ -14,11 +14,11 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from pydantic import TypeAdapter
 
 from auditapp.domain.errors import AlteredRecordError, InputError
-from auditapp.domain.wording import counted
-from auditapp.services.files import check_output, read_file, write_file
+from auditapp.services.files import check_new_output, check_output, read_file, write_file
 from auditapp.store import schema
 from auditapp.store.database import Database
 from auditapp.store.verification import Problem, Verification
+from auditapp.wording import counted
 
 _FORMAT = "auditapp checkpoint 1"
 _PASSPHRASE = "AUDITAPP_KEY_PASSPHRASE"
@@ -75,10 +75,7 @@ def write_checkpoint(
             and _is_signed(earlier)
         ):
             return earlier, path, is_new
-        raise InputError(
-            f"{path} already exists. It may be evidence, so it is not replaced. Choose another "
-            "--output."
-        )
+        check_new_output(path, evidence=True)
     checkpoint = replace(checkpoint, signature=key.sign(checkpoint.statement).hex())
     write_file(path, f"{json.dumps(asdict(checkpoint), indent=2)}\n".encode())
     return checkpoint, path, is_new

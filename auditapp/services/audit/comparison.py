@@ -1,69 +1,37 @@
 """Compares a run's stored results with those of its replay.
 
-The same software must give the same results. Other software must give the same capital,
-parameters and multipliers, and may simulate and explain them in its own way.
+The same software must give the same results. Other software must give the same figures, each
+within its own error, and may judge, draw and word them in its own way.
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
-from functools import cached_property
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from auditapp.domain.result_rows import (
     GroupFigure,
-    NetMeasure,
-    OfModel,
+    LambdaCoefficient,
+    ModelParameter,
     RiskMeasure,
     ValidationResult,
 )
-from auditapp.domain.results import PROSE, RunResults
-from auditapp.validation.agreement import Limit, limits_agree, p_values_agree
+from auditapp.domain.results import TABLES, RunResults
+from auditapp.domain.rules import CURRENT, Rules
+from auditapp.services.audit.own_errors import OF_A_SEARCH, Searches, Simulations
+from auditapp.validation.agreement import limits_agree, p_values_agree
 
-# A difference of two near-equal figures has no relative accuracy, so these tables get a floor.
-_DIMENSIONLESS = {
-    "model_fits": ("weight",),
-    "model_statistics": ("value",),
-    "moment_intervals": ("error",),
-    "risk_measures": ("numerical_error",),
-    "net_capital": ("numerical_error",),
-    "covers": ("chance_of_running_out",),
-    "cross_checks": ("numerical_error",),
-    "validation_results": ("p_value", "adjusted_p_value"),
-    "model_verdicts": ("adjusted_p_value",),
-    "diagram_points": ("y",),
-    "dependences": ("tau", "correlation"),
-    "group_figures": ("numerical_error", "diversification"),
-}
-# What every version must reproduce: these tables, less their estimates of error.
-_BINDING = (
-    "risk_measures",
-    "net_capital",
-    "group_figures",
-    "allocations",
-    "standardised_capital",
-    "model_parameters",
-    "lambda_coefficients",
-    "model_fits",
-    "dependences",
-    "unit_members",
-    "period_samples",
-    "count_samples",
-)
-_ESTIMATES_OF_ERROR = (
-    *("numerical_error", "standard_error", "lower_error", "upper_error"),
-    *("mean_coverage", "least_coverage"),
-)
-# Its search stops where the result still moves by up to 6e-6 from one kind of processor to another.
-_OF_A_DECOMPOUNDING = 2e-5
+Software = Literal["same", "other", "other-draws"]
+"""With the last, the library that draws the random numbers differs too."""
+
+_ROUNDING = 1e-12
+_FIRST = ("risk_measures", "net_capital", "group_figures", "stresses")
 _NAMING = (
-    *("unit", "model", "member", "other", "line", "code", "topic"),
-    *("diagram", "series", "scope", "name", "measure"),
+    *("unit", "model", "member", "other", "line", "code", "topic", "method"),
+    *("diagram", "series", "scope", "name", "step", "shock", "measure"),
 )
-_NUMBERING = ("level", "k", "fold", "replicate")
+_NUMBERING = ("level", "k", "fold", "replicate", "year")
 
 
 @dataclass(frozen=True)
@@ -81,150 +49,119 @@ class Comparison:
     mismatches: list[Difference] = field(default_factory=list)
     """The capital figures come first, since a long list is cut short."""
     within_error: list[Difference] = field(default_factory=list)
-    """Limits and p-values that other software simulated, and that agree as well as they can.
-
-    The figures of a decompounding that agree within the precision of its search are here too.
-    """
+    """Figures that other software simulated or searched for, and that agree as well as they can."""
     changes: list[Difference] = field(default_factory=list)
-    """Supporting results that other software computes, draws or judges in another way."""
+    """Results that are not binding, and those that only the later version has."""
 
 
-def compare(stored: RunResults, again: RunResults, tolerance: float, *, exact: bool) -> Comparison:
-    """Sorts the differences between two sets of results. If `exact`, each one is a mismatch."""
-    found, sides = Comparison(), (_Simulations(stored), _Simulations(again))
-    others = (table.name for table in fields(RunResults) if table.name not in _BINDING)
-    for table in (*_BINDING, *others):
-        before, after = (_by_name(getattr(results, table)) for results in (stored, again))
-        for one in _differences(table, before, after, tolerance):
-            if exact:
-                found.mismatches.append(one)
-            elif (agrees := _agrees(one, before, after, sides, tolerance)) is not None:
-                (found.within_error if agrees else found.mismatches).append(one)
+def compare(
+    stored: RunResults,
+    again: RunResults,
+    tolerance: float,
+    software: Software,
+    rules: Rules = CURRENT,
+) -> Comparison:
+    """Sorts the differences between two sets of results. With the same software all mismatch."""
+    found, judge = Comparison(), _Judge(stored, again, tolerance, software, rules)
+    for table in dict.fromkeys((*_FIRST, *TABLES)):
+        before, after = (_by_name(table, getattr(results, table)) for results in (stored, again))
+        for difference in judge.differences(table, before, after):
+            rows = before.get(difference.row), after.get(difference.row)
+            if software == "same":
+                found.mismatches.append(difference)
+            elif not judge.is_binding(difference, *rows):
+                found.changes.append(difference)
+            elif judge.is_within_error(difference, *rows):
+                found.within_error.append(difference)
             else:
-                (found.mismatches if _is_binding(one) else found.changes).append(one)
+                found.mismatches.append(difference)
     return found
 
 
-def _by_name(rows: Sequence[object]) -> dict[str, Any]:
+def _by_name(table: str, rows: Sequence[object]) -> dict[str, Any]:
     named, seen = {}, Counter[str]()
+    naming = [key for key in _NAMING if key not in TABLES[table].prose]
     for row in rows:
         cells = vars(row)
-        parts = [str(cells[key]) for key in _NAMING if key in cells]
+        parts = [str(cells[key]) for key in naming if key in cells]
         parts += [f"{key} {cells[key]}" for key in _NUMBERING if cells.get(key) is not None]
         seen[name := ", ".join(parts)] += 1
         named[name if seen[name] == 1 else f"{name} (row {seen[name]})"] = row
     return named
 
 
-def _differences(
-    table: str, before: dict[str, Any], after: dict[str, Any], tolerance: float
-) -> Iterator[Difference]:
-    for name in before | after:
-        if name not in before or name not in after:
-            presence = ("present" if name in rows else "absent" for rows in (before, after))
-            yield Difference(table, name, None, *presence)
-            continue
-        for column, old in vars(before[name]).items():
-            new = getattr(after[name], column)
-            floor = tolerance if column in _DIMENSIONLESS.get(table, ()) else 0.0
-            if column not in PROSE.get(table, ()) and not _same(old, new, tolerance, floor):
-                yield Difference(table, name, column, old, new)
+class _Judge:
+    def __init__(
+        self,
+        stored: RunResults,
+        again: RunResults,
+        tolerance: float,
+        software: Software,
+        rules: Rules,
+    ) -> None:
+        self._rules = rules
+        self._tolerance, self._other_draws = tolerance, software == "other-draws"
+        self._searches = Searches(stored, again)
+        self._stored, self._again = Simulations(stored), Simulations(again)
+        finite = (row.value for row in stored.champion_risk if row.measure == "var")
+        self._headline = max(filter(math.isfinite, finite), default=0.0)
 
+    def differences(
+        self, table: str, before: dict[str, Any], after: dict[str, Any]
+    ) -> Iterator[Difference]:
+        for name in before | after:
+            if name not in before or name not in after:
+                presence = ("present" if name in rows else "absent" for rows in (before, after))
+                yield Difference(table, name, None, *presence)
+                continue
+            for column, old in vars(before[name]).items():
+                new = getattr(after[name], column)
+                if old != new and column not in TABLES[table].prose:
+                    difference = Difference(table, name, column, old, new)
+                    if not self._is_within(difference, self._tolerance):
+                        yield difference
 
-def _same(old: object, new: object, tolerance: float, floor: float = 0.0) -> bool:
-    if isinstance(old, float) and isinstance(new, float | int):
-        return math.isclose(old, new, rel_tol=tolerance, abs_tol=floor)
-    return old == new
+    def _is_within(self, difference: Difference, share: float) -> bool:
+        old, new, table = difference.stored, difference.replayed, TABLES[difference.table]
+        if not (isinstance(old, float) and isinstance(new, float | int)):
+            return False
+        least_size = 0.0
+        if difference.column in table.unitless:
+            least_size = 1.0
+        elif difference.column in table.small_amounts:
+            least_size = self._headline
+        return math.isclose(old, new, rel_tol=share, abs_tol=share * least_size)
 
-
-def _is_binding(one: Difference) -> bool:
-    """A row or a cell that only the later version has contradicts nothing."""
-    is_new = one.stored == "absent" if one.column is None else one.stored is None
-    return one.table in _BINDING and one.column not in _ESTIMATES_OF_ERROR and not is_new
-
-
-@dataclass(frozen=True, eq=False)
-class _Simulations:
-    """What one side's results say about how its figures were simulated."""
-
-    results: RunResults
-
-    @cached_property
-    def _draws(self) -> dict[tuple[str, str, str, float], list[float]]:
-        draws = defaultdict(list)
-        for row in self.results.replicates:
-            for measure, value in (("var", row.var), ("tvar", row.tvar)):
-                if value is not None:
-                    draws[row.unit, row.model, measure, row.level].append(value)
-        return draws
-
-    def limit(self, row: RiskMeasure | GroupFigure, end: str) -> Limit | None:
-        """None if the row has no interval."""
-        if row.lower is None or row.upper is None:
-            return None
-        own = self.results.by_unit[row.unit]
-        value, other = (row.lower, row.upper) if end == "lower" else (row.upper, row.lower)
-        if isinstance(row, RiskMeasure):
-            model, error = row.model, getattr(row, f"{end}_error")
-        else:
-            model, error = own.headline.model, value * self._largest_error_within(row, end)
-        [bootstrap] = (one for one in own.resamplings if one.model == model)
-        of_a_line = isinstance(row, GroupFigure) and row.line is not None
-        unstored = of_a_line or isinstance(row, NetMeasure)
-        draws = [] if unstored else self._draws.get((row.unit, model, row.measure, row.level), [])
-        return Limit(value, error, other, bootstrap.replicates - bootstrap.failed, np.array(draws))
-
-    def _largest_error_within(self, group: GroupFigure, end: str) -> float:
-        """A line's limit has no recorded error. Its least certain unit's, as a share, stands in."""
-        units = {one.unit for one in self.results.unit_members if group.line in (None, one.line)}
-        limits = (
-            (getattr(row, end), getattr(row, f"{end}_error"))
-            for unit in units
-            for row in self.results.by_unit[unit].champion_risk
-            if (row.measure, row.level) == (group.measure, group.level)
-        )
-        shares = (error / limit for limit, error in limits if limit and limit < math.inf)
-        return float(max(shares, default=0.0))
-
-    def is_decompounded(self, row: object) -> bool:
-        fits = self.results.fitted_to("sums")
-        return isinstance(row, OfModel) and (row.unit, row.model) in {
-            (f.unit, f.model) for f in fits
-        }
-
-    def tests_a_random_sample(self, row: ValidationResult) -> bool:
-        """Whether the seed chose the held-out rows, or spread the PIT of counts or of zeros."""
-        own = self.results.by_unit[row.unit]
-        splits = {one.method for one in own.validation_splits if one.model == row.model}
-        fitted_to = next(fit.fitted_to for fit in own.model_fits if fit.model == row.model)
-        has_zeros = any(sample.empty_periods for sample in own.period_samples)
-        return (
-            (row.scope == "held-out" and not splits.isdisjoint(("random", "k-fold")))
-            or fitted_to == "counts"
-            or (fitted_to in ("totals", "sums") and has_zeros)
-        )
-
-
-def _agrees(
-    one: Difference,
-    before: dict[str, Any],
-    after: dict[str, Any],
-    sides: tuple[_Simulations, _Simulations],
-    tolerance: float,
-) -> bool | None:
-    """Whether a limit, a p-value or a decompounded figure is within its error. Otherwise None."""
-    if one.column is None or one.stored is None or one.replayed is None:
-        return None
-    old, new = before[one.row], after[one.row]
-    if sides[0].is_decompounded(old) and _same(one.stored, one.replayed, _OF_A_DECOMPOUNDING):
+    def is_binding(self, difference: Difference, old: Any, new: Any) -> bool:
+        """A row or a cell that only the later version has contradicts nothing."""
+        table, column = TABLES[difference.table], difference.column
+        if table.not_binding or column in table.columns_not_binding:
+            return False
+        if old is None or difference.stored is None:
+            return False
+        if isinstance(old, ValidationResult) and column in ("statistic", "p_value"):
+            # A later version may decline a test. Another sample gives another test.
+            same = math.isclose(old.statistic or 0.0, new.statistic or 0.0, rel_tol=self._tolerance)
+            return difference.replayed is not None and (
+                same or not self._stored.tests_a_random_sample(old, self._rules)
+            )
         return True
-    if isinstance(old, RiskMeasure | GroupFigure) and one.column in ("lower", "upper"):
-        first, second = sides[0].limit(old, one.column), sides[1].limit(new, one.column)
-        confidence = sides[0].results.resamplings[0].confidence
-        return limits_agree(first, second, confidence) if first and second else None
-    if isinstance(old, ValidationResult) and one.column == "p_value":
-        # Another sample gives another test, whose p-value can be anything.
-        redrawn = not _same(old.statistic, new.statistic, tolerance, tolerance)
-        if not (redrawn and sides[0].tests_a_random_sample(old)):
-            return p_values_agree(one.stored, one.replayed)
-    return None
+
+    def is_within_error(self, difference: Difference, old: Any, new: Any) -> bool:
+        column, table = difference.column, TABLES[difference.table]
+        if not (isinstance(difference.stored, float) and isinstance(difference.replayed, float)):
+            return False
+        if isinstance(old, ModelParameter | LambdaCoefficient) and column == "value":
+            move = abs(difference.stored - difference.replayed)
+            return move <= max(self._searches.of_a_parameter(old), _ROUNDING)
+        if isinstance(old, ValidationResult) and column == "p_value":
+            return p_values_agree(difference.stored, difference.replayed)
+        if isinstance(old, RiskMeasure | GroupFigure) and column in ("lower", "upper"):
+            first, second = self._stored.limit(old, column), self._again.limit(new, column)
+            confidence = self._stored.results.resamplings[0].confidence
+            return bool(first and second and limits_agree(first, second, confidence))
+        share = OF_A_SEARCH if table.searched else self._searches.of_a_figure(old)
+        # The streams are part of a release's rules, so only another library can change the draws.
+        if table.simulated and self._other_draws:
+            share += max(self._stored.of_a_figure(old), self._again.of_a_figure(new))
+        return self._is_within(difference, self._tolerance + share)

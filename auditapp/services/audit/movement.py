@@ -13,8 +13,15 @@ from auditapp.domain.result_rows import RiskMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import StoredRun
 from auditapp.domain.scenarios import SCENARIO_UNIT
-from auditapp.domain.spec import INSURANCE_SETTINGS, NOT_OF_ESTIMATES, SCENARIO_SETTINGS
+from auditapp.domain.spec import (
+    INSURANCE_SETTINGS,
+    OF_AN_EXTRACT,
+    SCENARIO_SETTINGS,
+)
 from auditapp.pipeline.runner import Plan, RunInputs
+from auditapp.services.audit.causes import End, Explanation, explain_causes
+from auditapp.services.audit.fits import Fits
+from auditapp.services.audit.moments import MomentChange, compare_moments
 from auditapp.services.dataset_diff import (
     DatasetDiff,
     comparable_scales,
@@ -22,7 +29,7 @@ from auditapp.services.dataset_diff import (
     differences,
 )
 from auditapp.services.documents import Document, listed_run
-from auditapp.services.lookup import completed_run
+from auditapp.services.lookup import completed_run, refuse_a_look
 from auditapp.services.runs import inputs_of
 from auditapp.store.database import Database
 
@@ -60,8 +67,10 @@ class Movement:
     versions: Pairs
     figures: tuple[FigureMovement, ...]
     notes: tuple[str, ...]
+    explanation: Explanation
     net_figures: tuple[FigureMovement, ...] = ()
     """Net of insurance, if either run has any."""
+    moments: tuple[MomentChange, ...] = ()
 
     def document(self) -> Document:
         def pairs(changed: Pairs) -> Document:
@@ -72,15 +81,21 @@ class Movement:
             "new": listed_run(self.new.header),
             "capital": list(map(asdict, self.figures)),
             "net_capital": list(map(asdict, self.net_figures)),
+            "headline": asdict(self.explanation.headline),
+            "causes": list(map(asdict, self.explanation.causes)),
+            "largest_changes": list(map(asdict, self.explanation.losses)),
             "data": self.data and self.data.summary(),
             "specification": pairs(self.specification),
             "versions": pairs(self.versions),
+            "moments": list(map(asdict, self.moments)),
             "notes": self.notes,
         }
 
 
 def explain_movement(database: Database, first: int, second: int) -> Movement:
     old, new = completed_run(database, first), completed_run(database, second)
+    refuse_a_look(old.header)
+    refuse_a_look(new.header)
     if old.results.quantity != new.results.quantity:
         raise InputError(
             f"Run {first} is about the {old.results.quantity}, and run {second} about the "
@@ -88,7 +103,7 @@ def explain_movement(database: Database, first: int, second: int) -> Movement:
         )
     facts = old.header.dataset.facts, new.header.dataset.facts
     if len(set(comparable_scales(*facts))) > 1:
-        units = [one.amount_unit or "whole units" for one in facts]
+        units = [fact.amount_unit or "whole units" for fact in facts]
         raise InputError(
             f"Run {first} is in {units[0]}, and run {second} in {units[1]}. Choose two runs whose "
             "amounts are on the same scale."
@@ -105,18 +120,46 @@ def explain_movement(database: Database, first: int, second: int) -> Movement:
     )
     with database.read() as connection:
         stored = inputs_of(connection, old.header), inputs_of(connection, new.header)
-    both_inputs = _with_periods_left_to_the_data(*stored)
-    stations = _stations(old, new, *both_inputs, notes, same_software=not versions)
+    if old.header.dataset.id == new.header.dataset.id:
+        stored = replace(stored[0], data=stored[1].data), stored[1]
+    both_inputs, fits = _with_periods_left_to_the_data(*stored), Fits()
+    before, after = both_inputs
+    if not versions:
+        fits.add(before, old.results)
+        fits.add(after, new.results)
+    stations = _stations(old, new, before, after, fits, notes, same_software=not versions)
+    ends = (
+        End(inputs, run.results, _by_today(inputs, fits) if versions else run.results)
+        for run, inputs in ((old, before), (new, after))
+    )
+    explanation = explain_causes(next(ends), next(ends), data, fits, notes)
     gross = [(step, results.champion_risk) for step, results in stations]
-    net = [(step, list(one.net_capital) or one.champion_risk) for step, one in stations]
+    net = [(step, list(results.net_capital) or results.champion_risk) for step, results in stations]
     insured = old.results.net_capital or new.results.net_capital
     if old.header.spec.levels != new.header.spec.levels:
         notes.append("Levels that only one of the runs has are left out.")
     specification = differences(*(inputs.spec.model_dump() for inputs in both_inputs))
     net_figures = _all_moved(net) if insured else ()
+    moments = tuple(compare_moments(old.results, new.results, stored[1], notes))
+    figures = _all_moved(gross)
     return Movement(
-        old, new, data, specification, versions, _all_moved(gross), tuple(notes), net_figures
+        old,
+        new,
+        data,
+        specification,
+        versions,
+        figures,
+        tuple(notes),
+        explanation,
+        net_figures,
+        moments,
     )
+
+
+def _by_today(inputs: RunInputs, fits: Fits) -> RunResults | None:
+    with suppress(AuditAppError):
+        return fits.of(inputs)
+    return None
 
 
 def _with_periods_left_to_the_data(
@@ -126,10 +169,12 @@ def _with_periods_left_to_the_data(
     for key in ("period", "frequency_period"):
         if getattr(before.spec, key) == getattr(after.spec, key):
             continue
-        autos = [replace(one, spec=one.spec.changed({key: "auto"})) for one in (before, after)]
+        autos = [
+            replace(inputs, spec=inputs.spec.changed({key: "auto"})) for inputs in (before, after)
+        ]
         with suppress(AuditAppError):
-            chosen = [getattr(Plan(one).spec, key) for one in autos]
-            if chosen == [getattr(one.spec, key) for one in (before, after)]:
+            chosen = [getattr(Plan(inputs).spec, key) for inputs in autos]
+            if chosen == [getattr(inputs.spec, key) for inputs in (before, after)]:
                 before, after = autos
     return before, after
 
@@ -139,6 +184,7 @@ def _stations(
     new: StoredRun,
     before: RunInputs,
     after: RunInputs,
+    fits: Fits,
     notes: list[str],
     *,
     same_software: bool,
@@ -152,15 +198,12 @@ def _stations(
             old_values["model_file"] = _with_unit_of_scenarios(stated, before.spec.model_file)
         return replace(inputs, spec=inputs.spec.model_copy(update=old_values))
 
-    def identity(inputs: RunInputs) -> tuple[object, ...]:
-        settings = inputs.spec.model_dump(exclude={*NOT_OF_ESTIMATES, "scenario_source"})
-        if settings["model_file"]:
-            del settings["model_file"]["files"]
-        return inputs.data is after.data or same_data, inputs.analysis, settings
-
     same_data = old.header.dataset.id == new.header.dataset.id
+    # Last year's exposure and day of extraction would not cover this year's losses.
+    stale = (key for key in OF_AN_EXTRACT if getattr(before.spec, key) and not same_data)
+    of_its_data = {key: getattr(after.spec, key) for key in stale}
     route = {
-        "data": replace(before, data=after.data),
+        "data": replace(before, data=after.data, spec=before.spec.model_copy(update=of_its_data)),
         "specification": taking(after, (*SCENARIO_SETTINGS, *INSURANCE_SETTINGS)),
     }
     if before.spec.scenario or after.spec.scenario:
@@ -168,13 +211,9 @@ def _stations(
     if before.spec.insurance or after.spec.insurance:
         route["insurance"] = after
     try:
-        start = old.results if same_software else before.estimates()
-        end = new.results if same_software else after.estimates()
-        known, steps = [(identity(before), start), (identity(after), end)], []
-        for step, inputs in list(route.items())[:-1]:
-            same = (results for other, results in known if other == identity(inputs))
-            known.append((identity(inputs), next(same, None) or inputs.estimates()))
-            steps.append((step, known[-1][1]))
+        start = old.results if same_software else fits.of(before)
+        end = new.results if same_software else fits.of(after)
+        steps = [(step, fits.of(inputs)) for step, inputs in list(route.items())[:-1]]
     except AuditAppError as error:
         notes.append(
             "The change cannot be split into steps, because one of the runs in between fails. "

@@ -67,27 +67,23 @@ def verify_database(
         raise InputError("--public-key is the key of a checkpoint. Name one with --checkpoint.")
     signed = {path: read_checkpoint(path) for path in checkpoints}
     required = read_public_key(public_key) if public_key else None
-    own = read_public_key(own_key) if signed and own_key and own_key.exists() else None
+    our_key = read_public_key(own_key) if signed and own_key and own_key.exists() else None
     digests = {path: hashlib.sha256(read_file(path)).hexdigest() for path in report_files}
     verdict = DatabaseCheck(schema.audit(database))
-    for path, one in signed.items():
-        problems = list(against_checkpoint(verdict.chain, one, str(path), required))
+    for path, checkpoint in signed.items():
+        problems = list(against_checkpoint(verdict.chain, checkpoint, str(path), required))
         verdict.chain.problems += problems
-        trusted = one.public_key in (required, own)
-        verdict.checkpoints.append(
-            CheckedCheckpoint(
-                str(path), one.length, one.created_at, one.fingerprint, trusted, not problems
-            )
-        )
+        trusted = checkpoint.public_key in (required, our_key)
+        about = checkpoint.length, checkpoint.created_at, checkpoint.fingerprint
+        verdict.checkpoints.append(CheckedCheckpoint(str(path), *about, trusted, not problems))
     for path, sha256 in digests.items():
         issue = review_status = None
         # Damage that hides the register is among the problems already.
         with suppress(AlteredRecordError, DatabaseError), database.read() as connection:
             issue = next(iter(reports.issues(connection, sha256=sha256)), None)
             review_status = reviews.status_of(connection, issue.run_id) if issue else None
-        verdict.reports.append(
-            CheckedReport(str(path), issue, review_status.state if review_status else None)
-        )
+        state = review_status.state if review_status else None
+        verdict.reports.append(CheckedReport(str(path), issue, state))
         if issue is None:
             message = (
                 "This database did not issue it, or it has been changed since. Saving the file "

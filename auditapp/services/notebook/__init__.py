@@ -1,1 +1,1 @@
-"""What the Python interface adds to the services: data frames, runs and displays of fits."""
+"""What the Python interface adds to the services: data frames and runs."""

@@ -26,7 +26,7 @@ _Column = tuple[object, Iterable[object]]
 
 def frame_as_csv(frame: object) -> bytes:
     """The same frame always gives the same bytes, and so the same dataset version."""
-    columns = [(_heading(name), list(map(cell_text, cells))) for name, cells in _columns(frame)]
+    columns = [(_heading(name), _texts(cells)) for name, cells in _columns(frame)]
     lengths = {len(cells) for _, cells in columns}
     if len(lengths) > 1:
         raise InputError("The columns have different lengths. Give each a value for every row.")
@@ -51,15 +51,15 @@ def _columns(frame: Any) -> Iterator[_Column]:
     if hasattr(type(frame), "iloc"):
         yield from _index_columns(frame)
         for at, name in enumerate(frame.columns):
-            yield name, _cells(frame.iloc[:, at])
+            yield name, frame.iloc[:, at]
     elif hasattr(type(frame), "get_columns"):
-        yield from ((column.name, _cells(column)) for column in frame.get_columns())
+        yield from ((column.name, column) for column in frame.get_columns())
     elif isinstance(frame, Mapping) and all(
-        np.iterable(one) and not isinstance(one, str) for one in frame.values()
+        np.iterable(cells) and not isinstance(cells, str) for cells in frame.values()
     ):
-        yield from ((name, _cells(cells)) for name, cells in frame.items())
+        yield from frame.items()
     else:
-        lazy = " Call its collect() method first." * hasattr(frame, "collect")
+        lazy = " Call its collect() method first." if hasattr(frame, "collect") else ""
         raise InputError(
             "The losses must be a path, the name of a dataset, a pandas or Polars data frame, or a "
             f"dict of columns. They cannot be of the type {type(frame).__name__}.{lazy}"
@@ -70,27 +70,24 @@ def _index_columns(frame: Any) -> Iterator[_Column]:
     """An index is data, unless it only numbers the rows."""
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
-        cells = _cells(values)
         if name is None and getattr(values.dtype, "kind", "") in ("i", "u"):
             continue
         if name is None:
             dated = str(values.dtype).startswith(("datetime", "period"))
-            taken = {str(one).lower() for one in frame.columns}
-            name = "date" if dated and not any("date" in one for one in taken) else "index"
-        repeated = list(frame.columns).count(name) == 1 and list(
-            map(cell_text, _cells(frame[name]))
-        ) == list(map(cell_text, cells))
-        if not repeated:
-            yield name, cells
+            taken = {str(heading).lower() for heading in frame.columns}
+            name = "date" if dated and not any("date" in heading for heading in taken) else "index"
+        is_also_a_column = list(frame.columns).count(name) == 1
+        if not (is_also_a_column and _texts(frame[name]) == _texts(values)):
+            yield name, values
 
 
-def _cells(column: Any) -> list[object]:
+def _texts(column: Any) -> list[str]:
     kind = str(getattr(column, "dtype", "")).lower()
     cells = column.to_list() if hasattr(column, "to_list") else list(column)
     # As a double, the 32-bit 0.7 is 0.699999988, which is below a threshold of 0.7.
     if "float32" in kind or kind == "float[pyarrow]":
-        return [np.float32(one) if isinstance(one, float) else one for one in cells]
-    return list(cells)
+        cells = [np.float32(cell) if isinstance(cell, float) else cell for cell in cells]
+    return list(map(cell_text, cells))
 
 
 def _heading(name: object) -> str:
@@ -124,8 +121,9 @@ def _number(value: float | np.floating[Any] | Decimal) -> str:
     whole, _, decimals = f"{Decimal(str(value)):f}".partition(".")
     if not isinstance(value, Decimal):
         decimals = decimals.rstrip("0")
-    # 1.234 could be taken for a thousand and more. 1.2340 cannot.
-    return whole + f".{decimals}{'0' * (len(decimals) == 3)}" * bool(decimals)
+    if len(decimals) == 3:  # 1.234 could be taken for a thousand and more. 1.2340 cannot
+        decimals += "0"
+    return f"{whole}.{decimals}" if decimals else whole
 
 
 def _require_calendar_period(period: Any) -> None:

@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import os
 import sys
+import tempfile
 from collections.abc import Mapping
-from datetime import date
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from auditapp.domain.entries import suggestion
 from auditapp.domain.errors import InputError
 from auditapp.domain.spec import Spec
-from auditapp.ingest.losses import read_losses
-from auditapp.pipeline.workers import Workers
+from auditapp.services import assessment
 from auditapp.services.lookup import completed_run
 from auditapp.services.notebook import frames
+from auditapp.services.notebook.arguments import as_plain, workers_of
+from auditapp.services.notebook.losses import as_typed, from_frame
 from auditapp.services.notebook.result import Run
 from auditapp.services.read_settings import SETTINGS, read_options
 from auditapp.services.references import find_run
+from auditapp.services.report_path import files_named_in
 from auditapp.services.runs import load_spec, run_on_losses
-from auditapp.services.scenarios import workshop_path
-from auditapp.services.sources import LossSource, checked_name, from_file_or_dataset
+from auditapp.services.side_files import SideFiles
+from auditapp.services.sources import from_file_or_dataset
 from auditapp.store.database import Database
 
 StrPath = str | os.PathLike[str]
@@ -37,6 +37,7 @@ def run(
     config: StrPath | None = None,
     reason: str | None = None,
     scenario_file: StrPath | None = None,
+    exposure_file: StrPath | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     **settings: Any,
@@ -58,6 +59,8 @@ def run(
         Why this version is made. It is kept in the audit trail.
     scenario_file : path, optional
         A spreadsheet of expert scenarios.
+    exposure_file : path, optional
+        A table of the volume of business in each year, and in next year.
     jobs : int, optional
         The number of processes. The default is AUDITAPP_JOBS, or else one for each core.
     scheduler : str, optional
@@ -88,20 +91,89 @@ def run(
     >>> run.reference, run.value_at_risk(0.999) > run.value_at_risk(0.99)
     ('capital@1', True)
     """
-    database, workers = _database(db), Workers(jobs=_jobs(jobs), scheduler=scheduler)
+    database, workers = _database(db), workers_of(jobs, scheduler)
     file = None if config is None else Path(config).absolute()
-    reading, own = _sorted_out(settings)
-    spec = load_spec(file, own)
+    reading, keys = _sorted_out(settings)
+    spec = load_spec(file, keys)
     name, reason = (None if text is None else str(text) for text in (name, reason))
     if isinstance(losses, str | os.PathLike):
-        source = from_file_or_dataset(
-            database, str(Path(losses)), name, read_options(reading, file)
-        )
+        options = read_options(reading, file)
+        source = from_file_or_dataset(database, str(Path(losses)), name, options)
     else:
-        source = _from_frame(losses, name, reading, file)
-    workshop = workshop_path(None if scenario_file is None else Path(scenario_file), file)
-    stored = run_on_losses(database, "capital", source, spec, name, workers, reason, workshop)
-    return Run(stored, database, file)
+        source = from_frame(losses, name, read_options({**reading, **frames.LAYOUT}, file))
+    side_files = (reading.get("index"), reading.get("rates"), scenario_file, exposure_file)
+    named = (losses, *side_files, *files_named_in(file))
+    inputs = [Path(path).absolute() for path in named if isinstance(path, str | os.PathLike)]
+    given = (None if path is None else Path(path) for path in (scenario_file, exposure_file))
+    files = SideFiles(*given).or_those_of(file)
+    stored = run_on_losses(database, "capital", source, spec, name, workers, reason, files)
+    return Run(stored, database, file, inputs)
+
+
+def assess(
+    model: StrPath,
+    losses: Any = None,
+    db: StrPath | None = None,
+    name: str | None = None,
+    *,
+    reason: str | None = None,
+    jobs: int | None = None,
+    **settings: Any,
+) -> Run:
+    """Validate a model that someone else built, as the command ``auditapp assess`` does.
+
+    Parameters
+    ----------
+    model : path
+        The model file, with the figures that are claimed for it.
+    losses : path, str, data frame or dict, optional
+        The losses to test the model on. Without them, only its figures are checked.
+    db : path or str, optional
+        A SQLite file or a PostgreSQL URL. The default is AUDITAPP_DB, or else auditapp.db.
+    name : str, optional
+        The name of the run. The default is that of the model file.
+    reason : str, optional
+        Why this version is made. It is kept in the audit trail.
+    jobs : int, optional
+        The number of processes. The default is AUDITAPP_JOBS, or else one for each core.
+    **settings : optional
+        Keys of the specification, and options for reading, as for `run`.
+
+    Returns
+    -------
+    Run
+        The stored assessment. Its figures are those of the model as stated.
+
+    Notes
+    -----
+    The table "claims" says whether each claimed figure is replicated. The table "bridge_steps"
+    leads from the claim to our own estimate.
+
+    Examples
+    --------
+    >>> import auditapp, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model = pathlib.Path(folder, "model.toml")
+    ...     _ = model.write_text('frequency = "poisson(10)"\\nseverity = "exponential(3)"')
+    ...     run = auditapp.assess(model, db=f"{folder}/auditapp.db", jobs=1)
+    >>> run.kind, round(run.value_at_risk(0.99))
+    ('assessment', 67)
+    """
+    database, file = _database(db), Path(model).absolute()
+    reading, keys = _sorted_out(settings)
+    name, reason = (None if text is None else str(text) for text in (name, reason))
+    named = (losses, reading.get("index"), reading.get("rates"), *files_named_in(file))
+    inputs = [Path(path).absolute() for path in named if isinstance(path, str | os.PathLike)]
+    with tempfile.TemporaryDirectory() as folder:
+        if not (losses is None or isinstance(losses, str | os.PathLike)):
+            content, losses = frames.frame_as_csv(losses), Path(folder, frames.SOURCE_NAME)
+            losses.write_bytes(content)
+            reading |= frames.LAYOUT
+        source = None if losses is None else str(Path(losses))
+        stored, _ = assessment.assess(
+            database, file, source, reading, keys, workers_of(jobs), name, reason
+        )
+    return Run(stored, database, file, inputs)
 
 
 def open_run(run: int | str, db: StrPath | None = None) -> Run:
@@ -149,53 +221,13 @@ def _tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def _jobs(given: int | None) -> int | None:
-    jobs = os.environ.get("AUDITAPP_JOBS") or None if given is None else str(given)
-    if jobs is not None and not (jobs.isascii() and jobs.isdigit() and int(jobs)):
-        raise InputError(f"jobs cannot be {jobs!r}. Give a whole number from 1 up.")
-    return None if jobs is None else int(jobs)
-
-
 def _sorted_out(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options for reading, and the keys of the specification."""
     if {"from", "from_"} <= settings.keys():
         raise InputError("from and from_ are the same option. Give only one of them.")
-    given = {"from" if key == "from_" else key: _plain(value) for key, value in settings.items()}
+    given = {"from" if key == "from_" else key: as_plain(value) for key, value in settings.items()}
     known = [*SETTINGS, *Spec.model_fields]
     if key := next((key for key in given if key not in known), None):
         raise InputError(f"run has no setting {key!r}. {suggestion(key, known)}")
     reading = {key: given.pop(key) for key in SETTINGS if key in given}
-    for key, value in reading.items():
-        if isinstance(value, float):
-            reading[key] = np.format_float_positional(value, trim="-")
-        elif isinstance(value, date):
-            reading[key] = frames.cell_text(value).partition(" ")[0]
-    return reading, given
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's values as Python's own, and tuples as the lists that a TOML file would give."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.datetime64):
-        return frames.cell_text(value)
-    if isinstance(value, np.floating):
-        return float(str(value))
-    if isinstance(value, list | tuple | np.ndarray):
-        return list(map(_plain, value))
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _from_frame(
-    frame: object, name: str | None, reading: Mapping[str, Any], config: Path | None
-) -> LossSource:
-    content = frames.frame_as_csv(frame)
-    options = read_options({**reading, **frames.LAYOUT}, config)
-    # A specification may have been written for the workbook that the frame was read from.
-    options = options.model_copy(update={"sheet": None, "members": ()})
-    try:
-        data = read_losses(content, frames.SOURCE_NAME, options)
-    except InputError as error:
-        error.args = (f"{error}\n{frames.WHERE_ROWS_ARE}",)
-        raise
-    return LossSource(checked_name("dataframe" if name is None else name), content, data)
+    return as_typed(reading), given

@@ -8,9 +8,7 @@ holds.
 import hashlib
 import json
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -23,15 +21,23 @@ from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import Kind
 from auditapp.domain.results import RunResults
-from auditapp.domain.spec import IMPLIED_BY_ABSENCE, require_known, stored_spec
-from auditapp.domain.toml_files import parse_toml
-from auditapp.ingest.limits import UNPACKED_BYTES
-from auditapp.ingest.losses import read_losses
+from auditapp.domain.rules import RELEASE_1
+from auditapp.domain.spec import require_known, stored_spec
+from auditapp.ingest.files.archives import DAMAGED
+from auditapp.ingest.files.limits import UNPACKED_BYTES
+from auditapp.ingest.files.toml_files import parse_toml
+from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.runner import RunInputs
 from auditapp.pipeline.workers import Workers
 from auditapp.reporting.plain import RESULTS, csv_text, plain
 from auditapp.services.audit.replay import Original, Replay, replay
-from auditapp.services.packs.datasets import RECORDS, dataset_from, records_text, tables_in_sheets
+from auditapp.services.packs.datasets import (
+    RECORDS,
+    dataset_from,
+    records_text,
+    tables_in_sheets,
+    with_columns,
+)
 from auditapp.services.packs.review import RecordedReview, recorded_review, review_faults
 from auditapp.services.read_settings import as_settings
 from auditapp.store.digests import Columns, as_columns, listed_in, of_columns
@@ -42,6 +48,7 @@ FIRST_FORMAT, FORMAT = "auditapp evidence 1", "auditapp evidence 2"
 MANIFEST, SUMS, RECORD = "manifest.json", "SHA256SUMS", "record.json"
 SPECIFICATION, INDEX, DOCUMENT = "specification.toml", "index.csv", "run.json"
 RATES = "rates.csv"
+_NAME_A_PACK = "Name a folder or zip file that runs export wrote."
 _LEFT_BY_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 Cells = dict[str, Any]
@@ -58,8 +65,14 @@ class PackCheck:
     manifest_only: list[str]
     """The files that match their hashes, and that no audit event vouches for."""
 
+    @property
+    def report_checked(self) -> bool:
+        """Whether an audit event vouches for the report. A reader cannot write such an event."""
+        return not any(name.startswith("report.") for name in self.manifest_only)
+
     def document(self) -> dict[str, object]:
-        return {"ok": not self.problems, **asdict(self)}
+        checked = self.report_checked and not self.problems
+        return {"ok": not self.problems, **asdict(self), "report_checked": checked}
 
 
 class _Pack:
@@ -73,10 +86,8 @@ class _Pack:
         except (KeyError, ValueError, TypeError, OverflowError, RecursionError):
             known = False
         if not known:
-            raise InputError(
-                f"{path} has no manifest that this version can read. Name a folder or zip file "
-                "that runs export wrote."
-            )
+            raise InputError(f"{path} has no manifest that this version can read. {_NAME_A_PACK}")
+        self._holds_rows = self.manifest["format"] != FIRST_FORMAT
 
     def verdict(self) -> PackCheck:
         faults, events, review, unvouched = list(self._against_manifest()), [], None, []
@@ -133,9 +144,8 @@ class _Pack:
             ]
             # By the pack's own columns, since a later version may have more.
             sheet, written = f"results/{name}.csv", as_written.get(name)
-            if self.files.get(sheet) != (
-                csv_text(rows, list(written[0])).encode() if written else None
-            ):
+            expected = csv_text(rows, list(written[0])).encode() if written else None
+            if self.files.get(sheet) != expected:
                 yield sheet, f"It does not agree with {RESULTS}."
         for name, rows in tables.items():
             if not _vouches(event, name, rows):
@@ -144,16 +154,17 @@ class _Pack:
         # Compared as written: today's defaults and rules have no say in what an old run stated.
         stated = parse_toml(self.files[SPECIFICATION], SPECIFICATION)
         recorded = json.loads(run["specification"]) | {"data": as_settings(options, INDEX, RATES)}
-        if as_toml({**IMPLIED_BY_ABSENCE, **stated}) != as_toml({**IMPLIED_BY_ABSENCE, **recorded}):
+        # A later version writes out the settings that an older run lacked.
+        implied = stored_spec(run["specification"])[0].model_dump(exclude=set(recorded))
+        if as_toml(implied | stated) != as_toml(implied | recorded):
             yield SPECIFICATION, "It is not the one that the run records."
-        if self.files.get(INDEX, b"").decode() != index_text(options):
-            yield INDEX, "It is not the one that the dataset records."
-        if self.files.get(RATES, b"").decode() != rates_text(options):
-            yield RATES, "It is not the one that the dataset records."
-        models = (content for name, content in self.files.items() if name.startswith("model/"))
-        hashes = {hashlib.sha256(content).hexdigest() for content in models}
+        for name, text_of in ((INDEX, index_text), (RATES, rates_text)):
+            if self.files.get(name, b"").decode() != text_of(options):
+                yield name, "It is not the one that the dataset records."
+        hashes = self._hashes_of("model/")
         stated = (recorded.get("model_file") or {}).get("files", ())
-        for file in filter(None, [*stated, recorded.get("scenario_source")]):
+        side_files = map(recorded.get, ("scenario_source", "exposure_source"))
+        for file in filter(None, [*stated, *side_files]):
             if file["sha256"] not in hashes:
                 yield "model", f"No file has the SHA-256 recorded for {file['dataset']}."
         own_kind = run["parent_id"] or self.manifest["analysis"] == run["kind"]
@@ -165,9 +176,9 @@ class _Pack:
                 yield RECORD, f"Dataset {key} is not the one that its audit event records."
             if self._source(dataset) is None:
                 yield "source", f"No file has the SHA-256 recorded for dataset {key}."
-            if self.manifest["format"] != FIRST_FORMAT and self._tables(key) is None:
+            if self._holds_rows and self._tables(key) is None:
                 yield dataset_file(key), "Its rows are not those that its audit event records."
-        if self.manifest["format"] != FIRST_FORMAT and not self._sheets_agree(run["dataset_id"]):
+        if self._holds_rows and not self._sheets_agree(run["dataset_id"]):
             yield RECORDS, f"It does not agree with {dataset_file(run['dataset_id'])}."
 
     @cached_property
@@ -178,21 +189,21 @@ class _Pack:
         found = recorded_review(self._rows("audit_events"), self.run_id)
         later = self._document["review"]["superseded_by"]
         # The first format lacks the later run's approval. Its word is taken, since it claims less.
-        if self.manifest["format"] == FIRST_FORMAT and found.state == "approved" and later:
+        if not self._holds_rows and found.state == "approved" and later:
             return RecordedReview("superseded", found.approved_by, later)
         return found
 
     def _review_against_chain(self, review: RecordedReview) -> Iterator[tuple[str, str]]:
         document, [run] = self._document, self._rows("runs")
-        own = [event for event in self._rows("audit_events") if event["run_id"] == self.run_id]
+        events = [event for event in self._rows("audit_events") if event["run_id"] == self.run_id]
         high = [n for n, row in enumerate(self.results.findings, 1) if row.severity == "high"]
-        for fault in review_faults(document["review"], review, own, high):
+        for fault in review_faults(document["review"], review, events, high):
             yield DOCUMENT, fault
         if document["actor"] != run["actor"]:
             yield DOCUMENT, "Its author is not the one that the run records."
         capital, claimed = [plain(vars(row)) for row in self.results.capital], document["capital"]
         if len(claimed) != len(capital) or any(
-            not one.items() <= row.items() for one, row in zip(claimed, capital, strict=True)
+            not figure.items() <= row.items() for figure, row in zip(claimed, capital, strict=True)
         ):
             yield DOCUMENT, f"Its capital is not the one in {RESULTS}."
         states = [issue["state"] for issue in self._issues()]
@@ -200,15 +211,15 @@ class _Pack:
             yield "the report", "It is not the one that the audit events record."
 
     def _manifest_only(self) -> list[str]:
-        vouched = (*[RECORDS] * (self.manifest["format"] != FIRST_FORMAT), "data/dataset-")
-        vouched += ("report.",) * bool(self._issues())
+        vouched = ["data/dataset-", RECORDS] if self._holds_rows else ["data/dataset-"]
+        if self._issues():
+            vouched.append("report.")
         for_readers = (name for name in self.hashes if name.startswith(("data/", "report.")))
-        return [name for name in for_readers if not name.startswith(vouched)]
+        return [name for name in for_readers if not name.startswith(tuple(vouched))]
 
     def _issues(self) -> list[Cells]:
         """The rows of the register that are about the pack's report, and that an event records."""
-        reports = (content for name, content in self.files.items() if name.startswith("report."))
-        hashes = [hashlib.sha256(content).hexdigest() for content in reports]
+        hashes = self._hashes_of("report.")
         return [
             row
             for row in self._record.get("reports", ())
@@ -220,20 +231,20 @@ class _Pack:
         return next(row for row in self._rows("datasets") if row["id"] == key)
 
     def _source(self, dataset: Cells) -> bytes | None:
-        folder = (
-            "source/" if dataset["id"] == self._rows("runs")[0]["dataset_id"] else "test-source/"
-        )
-        found = [content for name, content in self.files.items() if name.startswith(folder)]
-        return (
-            found[0]
-            if [hashlib.sha256(one).hexdigest() for one in found] == [dataset["sha256"]]
-            else None
-        )
+        is_fitted = dataset["id"] == self._rows("runs")[0]["dataset_id"]
+        folder = "source/" if is_fitted else "test-source/"
+        return self._files(folder)[0] if self._hashes_of(folder) == [dataset["sha256"]] else None
+
+    def _files(self, prefix: str) -> list[bytes]:
+        return [content for name, content in self.files.items() if name.startswith(prefix)]
+
+    def _hashes_of(self, prefix: str) -> list[str]:
+        return [hashlib.sha256(content).hexdigest() for content in self._files(prefix)]
 
     def _tables(self, key: int) -> dict[str, Columns] | None:
         """The stored rows of a dataset. None unless the pack has them as the chain records them."""
         recorded = listed_in(self._event("dataset.imported", dataset_id=key)["contents"])
-        if self.manifest["format"] != FIRST_FORMAT:
+        if self._holds_rows:
             tables: dict[str, Columns] = json.loads(self.files[dataset_file(key)])
             needed = tables.keys() | recorded.keys() - {"datasets", "source_files"}
         elif key == self._rows("runs")[0]["dataset_id"] and "loss_records" in recorded:
@@ -256,11 +267,8 @@ class _Pack:
             f"This pack does not hold the stored rows of dataset {dataset['name']}@"
             f"{dataset['version']}, so its source file was read again by this version."
         )
-        options = ReadOptions.stored(dataset["options"]).by_first_rules()
-        # A date that was joined from several columns has no name to go by.
-        named = {key: dataset[key] for key in ("amount_column", "date_column")}
-        pinned = {key: name for key, name in named.items() if name and " + " not in name}
-        options = options.model_copy(update=pinned)
+        options = ReadOptions.stored(dataset["options"]).under(RELEASE_1)
+        options = with_columns(options, dataset["amount_column"], dataset["date_column"])
         return read_losses(self._source(dataset) or b"", dataset["source_name"], options)
 
     def original(self) -> Original:
@@ -273,7 +281,8 @@ class _Pack:
         inputs = RunInputs(run["kind"], self.manifest["analysis"], spec, *data)
         versions = {row["library"]: row["version"] for row in self._rows("run_libraries")}
         versions = {"auditapp": run["program_version"], **versions}
-        return Original(self.run_id, inputs, self.results, versions, notes=tuple(notes))
+        source = self._source(self._dataset(run["dataset_id"]))
+        return Original(self.run_id, inputs, self.results, versions, True, tuple(notes), source)
 
 
 def dataset_file(key: int) -> str:
@@ -331,7 +340,7 @@ def _listing(columns: Columns) -> tuple[int, str] | None:
 
 
 def _read(path: Path) -> dict[str, bytes]:
-    with _explained(path):
+    try:
         if path.is_dir():
             if not (path / MANIFEST).is_file():
                 return {}
@@ -345,15 +354,6 @@ def _read(path: Path) -> dict[str, bytes]:
             if len({part.filename for part in parts}) < len(parts):
                 raise zipfile.BadZipFile("two of its files have one name")
             return {part.filename: archive.read(part) for part in parts}
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except DAMAGED as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"Cannot read the pack {path}: {cause}. Name a folder or zip file that runs "
-            f"export wrote."
-        ) from None
+        raise InputError(f"Cannot read the pack {path}: {cause}. {_NAME_A_PACK}") from None

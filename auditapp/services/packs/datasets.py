@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -10,9 +10,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from auditapp.domain.counting import period_counts
 from auditapp.domain.read_options import ReadOptions
-from auditapp.domain.records import DatasetFacts, LossData, LossRecord
+from auditapp.domain.records import AS_BOOKED, DatasetFacts, LossData, LossRecord
+from auditapp.pipeline.counting import period_counts
 from auditapp.reporting.plain import csv_text, unescaped
 from auditapp.store.digests import Columns, as_columns
 
@@ -21,20 +21,15 @@ _WHOLE_NUMBERS = ("source_line", "losses", "repeats_line")
 
 
 def dataset_from(row: Mapping[str, Any], tables: Mapping[str, Columns]) -> LossData:
-    """Builds the data that models are fitted to.
+    """The data that models are fitted to, from its `row` in `datasets` and its other rows.
 
-    Parameters
-    ----------
-    row
-        The dataset's row in `datasets`, as it was hashed.
-    tables
-        Its rows in the other tables, likewise. Counts that are left out follow from the records.
+    All are as they were hashed. Counts that are left out follow from the records.
     """
 
     def rows(table: str, *optional: str) -> list[dict[str, Any]]:
         columns = tables.get(table, {})
         cells = zip(*columns.values(), strict=True)
-        return [dict.fromkeys(optional) | dict(zip(columns, one, strict=True)) for one in cells]
+        return [dict.fromkeys(optional) | dict(zip(columns, line, strict=True)) for line in cells]
 
     facts = TypeAdapter(DatasetFacts).validate_python(
         {
@@ -54,21 +49,24 @@ def dataset_from(row: Mapping[str, Any], tables: Mapping[str, Columns]) -> LossD
             "rejected": rows("rejected_rows"),
         }
     )
-    data = replace(data, records=_records(tables.get("loss_records", {})))
+    columns = tables.get("loss_records", {})
+    details = {name: _typed(name, columns[name]) for name in AS_BOOKED if name in columns}
+    data = replace(data, records=_records(columns), details=details)
     return data if "frequency_counts" in tables else replace(data, counts=period_counts(data))
+
+
+def with_columns(options: ReadOptions, amount: str | None, date: str | None) -> ReadOptions:
+    """Names the columns that a dataset was read from, so that a later importer takes the same."""
+    named = {"amount_column": amount, "date_column": date}
+    # A date that was joined from several columns has no name to go by.
+    pinned = {key: name for key, name in named.items() if name and " + " not in name}
+    return options.model_copy(update=pinned)
 
 
 def tables_in_sheets(files: Mapping[str, bytes], document: Any, key: int) -> dict[str, Columns]:
     """The tables of a pack of the first format, which has them only in its files for readers.
 
-    Parameters
-    ----------
-    files
-        The pack's files, by name.
-    document
-        The dataset as run.json describes it.
-    key
-        The dataset's id.
+    `document` is the dataset as run.json describes it, and `key` is its id.
     """
     records, rejected = (_sheet(files.get(name, b""), key) for name in (RECORDS, REJECTED))
     if records:
@@ -89,13 +87,15 @@ def tables_in_sheets(files: Mapping[str, bytes], document: Any, key: int) -> dic
 def records_text(columns: Columns, like: bytes) -> str:
     """The sheet of these records, with the same columns as the sheet `like`."""
     names = like.partition(b"\n")[0].decode().split(",")
-    amounts = ("amount", "threshold", "stated_amount", "recovery", "policy_limit")
     nothing = [None] * len(columns.get("source_line", ()))
-    cells = (
-        [cell and Decimal(cell) for cell in own] if name in amounts else own
-        for name, own in ((name, columns.get(name, nothing)) for name in names)
-    )
+    cells = (_typed(name, columns.get(name, nothing)) for name in names)
     return csv_text((dict(zip(names, row, strict=True)) for row in zip(*cells, strict=True)), names)
+
+
+def _typed(name: str, cells: Sequence[Any]) -> Sequence[Any]:
+    """With amounts as numbers. They are stored as text."""
+    amounts = ("amount", "threshold", "stated_amount", "recovery", "policy_limit")
+    return [cell and Decimal(cell) for cell in cells] if name in amounts else cells
 
 
 def _sheet(content: bytes, key: int) -> Columns:
@@ -122,6 +122,7 @@ def _records(columns: Columns) -> tuple[LossRecord, ...]:
             threshold and Decimal(threshold),
             unit,
             limit and Decimal(limit),
+            *(other and date.fromisoformat(other) for other in other_days),
         )
-        for line, day, amount, status, losses, threshold, unit, limit in cells
+        for line, day, amount, status, losses, threshold, unit, limit, *other_days in cells
     )

@@ -17,7 +17,7 @@ from auditapp.domain.run_records import StoredRun
 from auditapp.reporting.inputs import ReportStyle
 from auditapp.reporting.plain import csv_text, json_text, result_files
 from auditapp.services.documents import run_document
-from auditapp.services.files import check_output, draft_beside, undoable_move
+from auditapp.services.files import check_new_output, draft_beside, undoable_move
 from auditapp.services.lookup import read_current
 from auditapp.services.packs.check import (
     DOCUMENT,
@@ -54,12 +54,7 @@ class Export:
 
 def export_run(database: Database, run_id: int, path: Path, style: ReportStyle) -> Export:
     """To a new folder, or to a zip file if `path` is named as one."""
-    if path.exists():
-        raise InputError(
-            f"{path} already exists. It may be evidence, so it is not replaced. Choose another "
-            "--output."
-        )
-    check_output(path)
+    check_new_output(path, evidence=True)
     with read_current(database) as connection:
         report_data, notes = read_report_data(connection, run_id), []
         run, files = report_data.run, _files(connection, report_data.run)
@@ -71,10 +66,10 @@ def export_run(database: Database, run_id: int, path: Path, style: ReportStyle) 
             "result_digest": run.header.result_digest,
         }
     try:
-        report = render_report(report_data, "pdf", style)
+        report = render_report(report_data, "pdf", style, database.notify)
     except ReportError as error:
         notes.append(f"The pack's report is an HTML page, because no PDF could be made. {error}")
-        report = render_report(report_data, "html", style)
+        report = render_report(report_data, "html", style, database.notify)
     name, zipped = f"report.{report.form}", path.suffix.lower() == ".zip"
     files[name] = report.content
     with draft_beside(path) as draft, undoable_move(draft, path) as move, ExitStack() as stack:
@@ -122,11 +117,11 @@ def _files(connection: Connection, run: StoredRun) -> dict[str, bytes]:
     if facts.options.rates:
         texts[RATES] = rates_text(facts.options)
     sources = {"source": header.dataset, "test-source": header.test_dataset}
-    models = [datasets.find(connection, one.dataset) for one in header.spec.stored_files]
+    models = runs.stored_files(connection, header)
     for dataset in filter(None, sources.values()):
         columns_by_table = datasets.sealed_columns(connection, dataset)
         texts[dataset_file(dataset.id)] = json.dumps(columns_by_table, separators=(",", ":")) + "\n"
-    folders = [*sources.items(), *(("model", one) for one in models)]
+    folders = [*sources.items(), *(("model", file) for file in models)]
     return {name: text.encode() for name, text in texts.items()} | {
         f"{folder}/{_file_name(dataset)}": datasets.source_content(connection, dataset)
         for folder, dataset in folders

@@ -1,5 +1,6 @@
 """Follows what an evidence pack says about a run's review into the pack's audit events."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ Cells = Mapping[str, Any]
 _ACTIONS = {f"review.{done}": action for action, done in DONE.items()}
 # A row is timed just before its event, and run.json cuts that time to the second.
 _SAME_TIME = timedelta(minutes=1)
+_time = datetime.fromisoformat
 
 
 @dataclass(frozen=True)
@@ -38,36 +40,38 @@ def recorded_review(events: Sequence[Cells], run_id: int) -> RecordedReview:
 
 
 def review_faults(
-    claimed: Cells, recorded: RecordedReview, own: Sequence[Cells], high: Sequence[int]
+    claimed: Cells, recorded: RecordedReview, events: Sequence[Cells], high: Sequence[int]
 ) -> Iterator[str]:
     """Each way in which the `review` of run.json says something that the events do not.
 
-    Parameters
-    ----------
-    own
-        The run's own events.
-    high
-        The numbers of its high findings.
+    `events` are the run's own, and `high` are the numbers of its high findings.
     """
     if any(claimed[key] != value for key, value in vars(recorded).items()):
-        approver = f" by {claimed['approved_by']}" * bool(claimed["approved_by"])
-        yield (
-            f"It gives the run's state as {claimed['state']}{approver}. The audit events give it "
-            f"as {recorded.state}{f' by {recorded.approved_by}' * bool(recorded.approved_by)}."
-        )
-    reviews = [event for event in own if event["action"] in _ACTIONS]
+        given, true = _state(claimed), _state(vars(recorded))
+        yield f"It gives the run's state as {given}. The audit events give it as {true}."
+    reviews = [event for event in events if event["action"] in _ACTIONS]
     if not _all_recorded(claimed["history"], reviews, "action"):
         yield "Its reviews are not those that the audit events record."
     elif recorded.approved_by and claimed["approved_at"] != claimed["history"][-1]["recorded_at"]:
         yield "Its time of approval is not the one that the audit events record."
     elif recorded.approved_by and not _discloses(reviews[-1], claimed.get("approver_roles", ())):
         yield "It differs from the audit events about what else the approver did."
-    responses = [event for event in own if event["action"] == "review.responded"]
+    responses = [event for event in events if event["action"] == "review.responded"]
     if not _all_recorded(claimed["responses"], responses, "finding"):
         yield "Its responses to findings are not those that the audit events record."
+    approval = reviews[-1]["sequence"] if recorded.approved_by else math.inf
+    marks = (row.get("after_approval") for row in claimed["responses"])
+    pairs = zip(marks, responses, strict=False)
+    if any(mark not in (None, event["sequence"] > approval) for mark, event in pairs):
+        yield "It differs from the audit events about which responses the approver saw."
     answered = {row["finding"] for row in claimed["responses"]}
     if claimed["open_findings"] != [number for number in high if number not in answered]:
         yield "Its open findings do not agree with the results and the responses."
+
+
+def _state(review: Cells) -> str:
+    approver = review["approved_by"]
+    return f"{review['state']} by {approver}" if approver else f"{review['state']}"
 
 
 def _discloses(approval: Cells, roles: Sequence[OtherRole]) -> bool:
@@ -89,6 +93,3 @@ def _told_by(event: Cells) -> tuple[object, str, str]:
     subject, _, comment = event["summary"].partition(": ")
     what = _ACTIONS.get(event["action"]) or int(re.findall(r"\d+", subject)[0])
     return what, event["actor"], comment
-
-
-_time = datetime.fromisoformat

@@ -1,6 +1,8 @@
-"""Calls what has been added to the interface since the last release. All losses are simulated."""
+"""Calls what has been added to the interface since the last release. All losses are simulated.
 
-import zipfile
+Note figures only from calls that ask for this release's rules, with `session.rules`.
+"""
+
 from pathlib import Path
 
 import numpy as np
@@ -9,69 +11,48 @@ import auditapp
 
 
 def run(session):
-    Path("eu.toml").write_text(
-        'severities = ["lognormal"]\nbusiness_indicator = 2e9\nloss_multiplier = "one"\n'
+    few = ("--config", "few.toml", "--no-validation")
+    earlier = session.json("run", "bank", "--name", "earlier", *few, "--rules", "release-2")
+    session.value("run under earlier rules", [row["value"] for row in earlier["capital"]])
+    Path("volume.csv").write_text(
+        "Year,Exposure\n" + "".join(f"{2016 + n},{9 + n}\n" for n in range(9))
     )
-    session.json("run", "bank", "--name", "eu", "--config", "eu.toml", "--replicates", 10)
-    session.command("runs", "recover", "eu.toml", status=2)
-    Path("stated.toml").write_text(
-        'severities = ["lognormal"]\nstated_model = ["poisson(40)", "scipy.lognorm(1, 0, 8000)"]\n'
+    given = ("--exposure", "volume.csv", "--extracted", "2024-12-31", "--rules", "release-3")
+    forecast = session.json("run", "ledger@1", "--name", "forecast", *few, *given)
+    rows = (*forecast["capital"], *forecast["predictive_capital"])
+    session.value("run with a forecast", [row["value"] for row in rows])
+    amounts, year_of = 1000 * (1 + np.arange(60)) ** 1.5, np.arange(60) % 3
+    estimate = auditapp.estimate_capital(
+        amounts, [20] * 3, year_of=year_of, exposure=[1, 2, 3, 4], **session.rules("release-3")
     )
-    session.json("run", "bank", "--name", "stated", "--config", "stated.toml", "--replicates", 10)
-    Path("tail.toml").write_text(
-        'severities = ["lognormal"]\ntail_index_floor = 1.2\nseverity_trend = 0.02\n'
-        'largest_loss = 1e12\nlargest_loss_reason = "More than all the assets"\n'
-    )
-    session.json("run", "bank", "--name", "tail", "--config", "tail.toml", "--replicates", 10)
-    session.json(
-        "run",
-        "bank",
-        "--name",
-        "bic",
-        "--config",
-        "eu.toml",
-        "--selection",
-        "bic",
-        "--replicates",
-        10,
-    )
-    session.command("init", "--output", "example.toml")
-    session.json("assess", "example.toml")
-    session.json("runs model", 1, "--output", "ours.toml")
-    assessed = session.json("assess", "ours.toml", "bank", "--replicates", 10)
-    session.json(
-        "stress", assessed["run"], "--scale", 1.2, "--loss", "Flood=1e6/50", "--target", 1e9
-    )
-    Path("risks.csv").write_text("Scenario,Return period,Low,High\nFlood,50,100000,900000\n")
-    Path("insured.toml").write_text(
-        'severities = ["lognormal"]\nlowering_scenarios = "report"\ninsurance_relief_cap = 0.5\n'
-        '[[scenario]]\nname = "Fraud"\nonce_in_years = 20\nloss = 2e6\nweight = 0.5\n'
-        "[[insurance]]\ndeductible = 1e5\nlimit = 1e6\nannual_limit = 2e6\nnon_payment = 0.1\n"
-    )
-    insured = "--name insured --config insured.toml --scenarios risks.csv --replicates 10"
-    session.json("run", "bank", *insured.split())
-    session.json("scenarios")
-    Path("dollars.csv").write_text("Date,Loss,Currency\n2021-03-14,50,USD\n2022-05-20,70,EUR\n")
-    Path("rates.csv").write_text("year,currency,rate\n2021,USD,0.8\n")
-    with zipfile.ZipFile("dollars.zip", "w") as archive:
-        archive.write("dollars.csv")
-    options = "--member dollars.csv --scale thousands --year-end March --currency EUR"
-    rates = "--rates rates.csv --rate-quote direct"
-    session.json("import", "dollars.zip", *options.split(), *rates.split(), "--dry-run")
-    amounts = 1000 * (1 + np.arange(60)) ** 1.5
-    estimate = auditapp.estimate_capital(amounts, [20, 18, 22], threshold=1000, seed=1)
-    session.value("estimate_capital", estimate.value_at_risk(0.999))
-    estimate.interval("var", 0.999)
-    estimate.summary(), estimate.plot()
-    session.json("runs list", "--state", "approved", "--kind", "capital", "--last", 5)
-    session.csv("runs list", "--name", "insured")
-    session.json("losses", "--run", "insured@1", "--top", 3)
-    session.csv("losses", "--run", "insured")
-    session.command("runs", "show", "insured", "--verbose")
-    days = np.datetime64("2020-01-01") + 18 * np.arange(amounts.size + 1)
-    columns = {"date": days, "amount": np.append(amounts, 2500.125)}
-    quick = {"severities": ["lognormal"], "replicates": 10, "validation": "none", "jobs": 1}
-    made = auditapp.run(columns, name="notebook", threshold=1e3, **quick)
-    opened = auditapp.open_run("notebook@1")
-    session.value("run", [made.value_at_risk(0.999), opened.tail_value_at_risk(0.99)])
-    opened.interval("var", 0.999), opened.table("models"), opened.summary(), opened.plot()
+    session.value("predictive", estimate.predictive.value_at_risk(0.99))
+    use_period_totals(session)
+    monitor_two_quarters(session)
+
+
+def monitor_two_quarters(session):
+    days = np.datetime64("2020-01-01") + 7 * np.arange(235)
+    amounts = np.random.RandomState(13).lognormal(9, 1, days.size).round()
+    rows = (f"{day},{amount},simulated" for day, amount in zip(days, amounts, strict=True))
+    Path("weekly.csv").write_text("\n".join(["date,amount,origin", *rows]))
+    few = ("--config", "few.toml", "--no-validation", "--rules", "release-3")
+    session.json("run", "weekly.csv", "--to", 2023, *few)
+    quarter = ("--start", "2024-01-01", "--end", "2024-03-31")
+    assert session.json("monitor", "weekly", "weekly.csv", *quarter)["light"] == "green"
+    session.json("monitor", "weekly", "weekly.csv", *quarter, "--replace")
+    look = auditapp.open_run("weekly").monitor("weekly.csv", start="2024-04-01", end="2024-06-30")
+    assert look.light == "green"
+    assessed = auditapp.assess("example.toml", name="from-python", jobs=1)
+    assessed.stress(scale=1.1, jobs=1).table("stresses"), assessed.diff(assessed)["causes"]
+
+
+def use_period_totals(session):
+    session.json("simulate", "--frequency", "poisson(5)", "--periods", 60, "--output", "sums.csv")
+    made = session.json("reconstruct", "sums.csv", "--rules", "release-3")
+    session.value("guarded reconstruction", [row["value"] for row in made["models"][0]["risk"]])
+    run = auditapp.open_run(made["run"])
+    validation = run.validate(holdout=0.3, jobs=1)
+    run.resample(replicates=10, jobs=1).interval("var", 0.99), run.table()
+    moved = session.json("runs diff", run.id, validation.id)
+    assert (moved["causes"], bool(moved["moments"])) == ([], True)
+    session.json("report", run.id, "--output", "sums.docx")

@@ -6,6 +6,8 @@ import pytest
 
 from tests.support import loss_csv
 
+pytestmark = pytest.mark.acceptance
+
 FIT = ("fit", "frequency", "bank.csv", "--family", "poisson")
 NOW = "'2030-01-01T00:00:00.000000Z'"
 FORGED_APPROVAL = (
@@ -68,7 +70,6 @@ def test_one_plain_insert_approves_nothing(cli, sql, submitted, refused):
     ],
     ids=lambda edit: "-".join(edit.split()[:4]),
 )
-@pytest.mark.acceptance
 def test_every_row_that_a_sign_off_rests_on_is_checked(
     submitted, tamper, refused, as_reviewer, edit
 ):

@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from auditapp.domain.marks import Until
+from auditapp.domain.rules import CURRENT
+from auditapp.domain.settings import Settings
 from auditapp.domain.spec import Spec
 from auditapp.fitting.frequency.model import FrequencyFit
 from auditapp.pipeline import workers
@@ -153,7 +156,7 @@ def test_an_unknown_setting_is_not_tampering(cli, database, losses, monkeypatch,
         assert later.items() <= cli.json("fit", "frequency", losses)["specification"].items()
     assert cli.json("runs", "list")["runs"][0]["state"] == "draft"
     cli.ok("runs", "export", 1, "--output", "pack")
-    assert f"{next(iter(later))}&nbsp;=" in Path("pack/report.pdf").read_text()
+    assert f"{next(iter(later))}\N{NO-BREAK SPACE}=" in Path("pack/report.pdf").read_text()
     cli.ok("audit", "verify", "--pack", "pack")
     for command in ("audit replay 1", "audit replay --pack pack", "validate 1"):
         outcome = cli(*command.split())
@@ -186,5 +189,9 @@ def test_a_specification_keeps_its_meaning_when_defaults_change(
     for name, value in {"loss_multiplier": "one", "frequency": "geometric", "euro": 7.0}.items():
         new_default(name, value)
     assert (Spec().loss_multiplier, Spec().euro) == ("one", 7.0)
+    assert not replayed(cli)["identical"]
+    # Only a setting that the run did not store needs to declare its old default.
+    field = Settings.model_fields["loss_multiplier"]
+    monkeypatch.setattr(field, "metadata", [*field.metadata, Until(CURRENT.name, "formula")])
     assert replayed(cli)["identical"]
     assert cli.json("audit", "replay", "--pack", "pack")["identical"]

@@ -1,0 +1,1 @@
+"""Next year's number of losses: a level that drifts, late reporting and exposure."""

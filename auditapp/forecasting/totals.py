@@ -1,0 +1,47 @@
+"""Next year's level of activity, from period totals alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auditapp.distributions.counts import NegativeBinomial
+from auditapp.domain.arrays import Array, Mask
+from auditapp.forecasting.frequency import capped
+from auditapp.forecasting.level import forecast_level
+
+_FEWEST_YEARS = 3
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Next year's level, as a multiple of the mean of the recorded periods."""
+
+    mean: float
+    relative_variance: float
+    """Its variance over the square of its mean."""
+    drift_weight: float
+    """The weight of the filters whose level moves."""
+
+
+def forecast_activity(totals: Array, per_year: int, complete: Mask) -> Activity | None:
+    """By the filters that forecast a frequency. None if the totals are too few or too alike.
+
+    Only the `complete` periods are read. The largest totals are capped, and left to the density.
+    """
+    sizes = np.zeros(totals.size)
+    sizes[totals > 0] = capped(totals[totals > 0])
+    seen = sizes[complete]
+    if seen.size < _FEWEST_YEARS * per_year or not np.ptp(seen):
+        return None
+    # In this unit a year's sum has the variance of a Poisson count. Differences between
+    # neighbours measure a period's variance, since a drift hardly enters them.
+    unit = float(np.mean(np.diff(seen) ** 2) / 2 / seen.mean())
+
+    def by_year(values: Array) -> Array:
+        whole = np.pad(values, (-values.size % per_year, 0))
+        return np.asarray(whole.reshape(-1, per_year).sum(axis=1))
+
+    level = forecast_level(by_year(sizes * complete) / unit, by_year(complete / per_year))
+    count, usual = level.distribution, per_year * float(sizes.mean()) / unit
+    spread = 1 / count.r if isinstance(count, NegativeBinomial) else 0.0
+    return Activity(count.mean() / usual, spread, level.drift_weight)

@@ -1,0 +1,1 @@
+"""Makes a dataset's records from the columns, and accounts for every row."""

@@ -1,0 +1,1 @@
+"""The files beside the losses: rates, indices, exposures, scenarios and simulated years."""

@@ -1,0 +1,1 @@
+"""The sections of a report. Each turns stored rows into blocks, for every format alike."""

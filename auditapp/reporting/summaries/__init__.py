@@ -1,1 +1,0 @@
-"""Short summaries, as text for a terminal and as HTML for a notebook."""

@@ -77,7 +77,8 @@ WITHOUT_A_VALUE = {
 def test_a_cell_without_a_value_is_named(kind):
     build, reported, fault = WITHOUT_A_VALUE[kind]
     content = build()
-    sheet = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    sheet = book.get_sheet_by_index(0, load_merged_cells=False)
     assert sheet.to_python()[2][2] == reported
     with pytest.raises(InputError, match=f"line 3: cell C3 holds {fault}"):
         read(content, basis="net")

@@ -15,7 +15,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from auditapp.domain.errors import InputError
 from auditapp.ingest.files import limits
 from auditapp.ingest.files.marks import binary_books, xml_books
-from auditapp.ingest.files.marks.sheet_marks import Cell, SheetMarks, cell_name
+from auditapp.ingest.files.marks.sheet_marks import Area, Cell, SheetMarks, cell_name
 from auditapp.ingest.values.cells import quoted
 
 ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -113,7 +113,12 @@ class Book:
             with suppress(*MALFORMED):
                 self._extents[name] = _sheet_extent(self._archive, self.names.index(name))
             self._check_blanks()
-        return self._book.get_sheet_by_name(name)
+        return self._book.get_sheet_by_name(name, load_merged_cells=not self._is_ods)
+
+    def merged(self, sheet: CalamineSheet) -> list[Area]:
+        """The reader cannot give those of an ods workbook. They are among its `marks`."""
+        corners = () if self._is_ods else sheet.merged_cell_ranges
+        return [Area.between(top, bottom, left, right) for (top, left), (bottom, right) in corners]
 
     def marks(self, name: str) -> SheetMarks:
         number = self.names.index(name)

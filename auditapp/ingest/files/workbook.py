@@ -53,7 +53,7 @@ def sheet_tables(content: bytes, source: str, options: ReadOptions) -> list[Tabl
         limits.check_shape(sheet.height - HEAD_ROWS, sheet.width, label)
         with _explained(label):
             marks = book.marks(sheet.name) if rules.sheet_marks else SheetMarks()
-            merged = _merged(sheet) + (marks.merged if rules.merged_numbers else [])
+            merged = book.merged(sheet) + (marks.merged if rules.merged_numbers else [])
         unread = f"; not read: {listed(others)}" if others and not tables else ""
         account = f"sheet {quoted(sheet.name)} of a workbook{unread}"
         rows = _marked_rows(sheet, _rows(sheet, merged, label), marks)
@@ -64,11 +64,6 @@ def sheet_tables(content: bytes, source: str, options: ReadOptions) -> list[Tabl
         for columns in marks.hidden_columns if rules.hidden_columns else ():
             table.hidden_columns.update(at for at in range(len(table.names)) if at in columns)
     return tables
-
-
-def _merged(sheet: CalamineSheet) -> list[Area]:
-    corners = sheet.merged_cell_ranges or ()
-    return [Area.between(top, bottom, left, right) for (top, left), (bottom, right) in corners]
 
 
 def _marked_rows(sheet: CalamineSheet, rows: Iterator[Row], marks: SheetMarks) -> Iterator[Row]:
@@ -138,10 +133,8 @@ def _chosen(book: Book, wanted: tuple[str, ...], source: str) -> list[CalamineSh
         chosen = dict.fromkeys(_named(names, name, source) for name in wanted)
         return list(map(book.sheet, chosen))
     visible = list(map(book.sheet, book.visible))
-    heads = {
-        sheet.name: [cells for _, cells in islice(_rows(sheet, _merged(sheet), source), HEAD_ROWS)]
-        for sheet in visible
-    }
+    rows = {sheet.name: _rows(sheet, book.merged(sheet), source) for sheet in visible}
+    heads = {name: [cells for _, cells in islice(each, HEAD_ROWS)] for name, each in rows.items()}
     tables = [sheet for sheet in visible if holds_a_table(heads[sheet.name])]
     # A summary or a list of codes is a table too.
     dated = [sheet for sheet in tables if holds_dated_amounts(heads[sheet.name])]

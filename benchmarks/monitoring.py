@@ -2,7 +2,8 @@
 
 python -m benchmarks.monitoring            60 monthly looks, with a fitted lognormal severity
 python -m benchmarks.monitoring whole 200  the same through the pipeline, with the default model
-python -m benchmarks.monitoring speed      one quarter of 56 units, beside their capital run
+python -m benchmarks.monitoring speed      a look and `runs diff` for 56 units, beside their run
+python -m benchmarks.monitoring stress     the default stress of five insured units, beside 98f8eee
 """
 
 import sys
@@ -25,6 +26,7 @@ from auditapp.forecasting.level import forecast_level
 from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.runner import RunInputs
 from auditapp.pipeline.workers import IN_TURN
+from benchmarks.beside_release import THRESHOLD, TREE, compiled, measured, release_in, write_firm
 
 RATE, FITTED, LOOKS, PATHS = 55.0, 120, 60, 2000
 MONTHS = np.arange(FITTED + LOOKS)
@@ -136,28 +138,73 @@ def print_row(case: Case, found: np.ndarray) -> None:
 
 
 def speed() -> None:
-    rng, size = np.random.default_rng(1), 102_500
-    days = np.datetime64("2010-01-01") + np.sort(rng.integers(3743, size=size))
-    cells = zip(
-        days, rng.lognormal(9, 1.5, size), *rng.integers((8, 7), size=(size, 2)).T, strict=True
+    """The second year's file has a new year, late losses, restated ones and removed ones."""
+    rng, size = np.random.default_rng(1), 110_000
+    days = np.datetime64("2010-01-01") + np.sort(rng.integers(4017, size=size))
+    lines, types = rng.integers((8, 7), size=(size, 2)).T
+    amounts, (is_late, is_restated, is_removed) = (
+        rng.lognormal(9, 1.5, size),
+        rng.random((3, size)) < 0.002,
     )
-    rows = [(str(day), f"{day},{amount:.2f},L{a},T{b}\n") for day, amount, a, b in cells]
+    is_old = days < np.datetime64("2020-01-01")
+    files = {
+        "old": (is_old & ~is_late, amounts),
+        "quarter": (~is_old & (days < np.datetime64("2020-04-01")), amounts),
+        "new": (~is_removed, amounts * (1 + is_restated)),
+    }
     with tempfile.TemporaryDirectory() as folder:
-        old, new = Path(folder) / "old.csv", Path(folder) / "new.csv"
-        for path, is_new in ((old, False), (new, True)):
-            lines = (row for day, row in rows if (day >= "2020") == is_new)
-            path.write_text("date,amount,line,type\n" + "".join(lines))
-        start = time.process_time()
-        run = auditapp.run(old, db=f"{folder}/a.db", unit=["line", "type"], jobs=1)
-        middle = time.process_time()
-        print(f"Capital run: {middle - start:.1f} s of processor time", flush=True)
-        look = run.monitor(new, start="2020-01-01", end="2020-03-31")
-        print(f"One quarter: {time.process_time() - middle:.1f} s, {look.light}")
+        for name, (kept, sizes) in files.items():
+            rows = (
+                f"E{n},{days[n]},{sizes[n]:.2f},L{lines[n]},T{types[n]}\n"
+                for n in np.flatnonzero(kept)
+            )
+            Path(folder, f"{name}.csv").write_text(
+                "event id,date,amount,line,type\n" + "".join(rows)
+            )
+        given = {"db": f"{folder}/a.db", "unit": ["line", "type"], "jobs": 1}
+        first = timed("Capital run", auditapp.run, f"{folder}/old.csv", **given)
+        period = {"start": "2020-01-01", "end": "2020-03-31"}
+        timed("One quarter", first.monitor, f"{folder}/quarter.csv", **period)
+        second = auditapp.run(f"{folder}/new.csv", replicates=10, validation="none", **given)
+        moved = timed("A year's movement", first.diff, second)
+        print("Its causes:", ", ".join(dict.fromkeys(row["cause"] for row in moved["causes"])))
+
+
+def timed(label, work, *arguments, **more):
+    start = time.process_time()
+    result = work(*arguments, **more)
+    print(f"{label}: {time.process_time() - start:.1f} s of processor time", flush=True)
+    return result
+
+
+def stress() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_firm(file := folder / "five.csv", 3000, 5, 1)
+        cover = "[[insurance]]\ndeductible = 2e5\nlimit = 5e6\nannual_limit = 1e7\n"
+        (config := folder / "five.toml").write_text(
+            f'replicates = 20\nvalidation = "none"\n{cover}'
+        )
+        for code in (release_in(folder), compiled(TREE)):
+            given = "--db", folder / f"{code.name}.db", "--jobs", 1
+            measured(
+                code,
+                "run",
+                file,
+                "--unit",
+                "line",
+                "--threshold",
+                THRESHOLD,
+                "--config",
+                config,
+                *given,
+            )
+            print(f"{code.name}: {measured(code, 'stress', 1, *given)}", flush=True)
 
 
 def main(mode: str = "", paths: str = "200") -> None:
-    if mode == "speed":
-        speed()
+    if mode in ("speed", "stress"):
+        (speed if mode == "speed" else stress)()
         return
     print("| Case | Ever amber | Ever red | Median months to red |\n|---|---|---|---|")
     for seed, case in enumerate(STEADY if mode == "whole" else CASES):

@@ -1,10 +1,13 @@
-"""Next year's forecast, the predictive figure, the run's record, late reporting and monitoring."""
+"""Forecasts, monitoring, projections, explanations of movements, and the net allocation."""
 
 import sqlalchemy as sa
 from alembic import op
 
 revision = "0004"
 down_revision = "0003"
+
+EXACT = sa.Numeric().with_variant(sa.Text(), "sqlite")
+UTC_TIME = sa.DateTime(timezone=True).with_variant(sa.Text(), "sqlite")
 
 
 def required(kind: type[sa.types.TypeEngine], *names: str) -> list[sa.Column]:
@@ -26,7 +29,52 @@ def create_results(table: str, *items: sa.schema.SchemaItem) -> None:
     )
 
 
+def create_of_event(table: str, *items: sa.schema.SchemaItem, key: tuple[str, ...] = ()) -> None:
+    op.create_table(
+        table,
+        *required(sa.Integer, "event", "run_id"),
+        *required(sa.Text, "actor"),
+        *required(sa.Integer, *key),
+        *items,
+        sa.PrimaryKeyConstraint("event", *key, name=f"pk_{table}"),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], name=f"fk_{table}_run_id"),
+    )
+    op.create_index(f"ix_{table}_run_id", table, ["run_id"])
+
+
+def create_movements() -> None:
+    create_of_event(
+        "movements",
+        *required(sa.Integer, "earlier_run"),
+        *required(sa.Double, "level", "old", "new"),
+        *optional(sa.Double, "change", "standard_error"),
+        *required(sa.Text, "notes"),
+        *required(UTC_TIME, "recorded_at"),
+        sa.ForeignKeyConstraint(["earlier_run"], ["runs.id"], name="fk_movements_earlier_run"),
+    )
+    create_of_event(
+        "movement_causes",
+        *required(sa.Text, "unit", "cause"),
+        *required(sa.Double, "change"),
+        key=("position",),
+    )
+    create_of_event(
+        "movement_losses",
+        *required(sa.Text, "unit", "cause"),
+        *optional(sa.Text, "event_id"),
+        *optional(sa.Date, "date"),
+        *optional(sa.Integer, "old_line", "new_line"),
+        *optional(EXACT, "old_amount", "new_amount"),
+        *required(EXACT, "change"),
+        key=("position",),
+    )
+
+
 def upgrade() -> None:
+    create_movements()
+    of_the_net = ("net_share", "net_allocated_var", "net_share_error", "net_stand_alone")
+    for column in optional(sa.Double, "share_error", "stand_alone", *of_the_net):
+        op.add_column("allocations", column)
     model = ["run_id", "unit", "model"]
     create_results(
         "predictive_capital",
@@ -98,4 +146,18 @@ def upgrade() -> None:
         *required(sa.Text, "occurred", "booked"),
         *required(sa.Double, "amount"),
         *optional(sa.Double, "years"),
+    )
+    create_results(
+        "projection",
+        *required(sa.Integer, "year"),
+        *required(sa.Text, "measure"),
+        *required(sa.Double, "level", "value", "cumulative", "numerical_error"),
+    )
+    create_results(
+        "projected_years",
+        *required(sa.Integer, "year"),
+        *optional(sa.Integer, "calendar_year"),
+        *optional(sa.Double, "exposure"),
+        *required(sa.Double, "mean", "cumulative_mean"),
+        *required(sa.Boolean, "is_carried"),
     )

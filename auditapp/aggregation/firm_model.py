@@ -1,14 +1,22 @@
 """The model of a firm: its units' annual totals, their dependence, and years drawn from both."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from auditapp.aggregation.copulas import Copula, kendall_matrix, mean_of_pairs, repaired, with_tau
+from auditapp.aggregation.copulas import (
+    Copula,
+    Elliptical,
+    kendall_matrix,
+    mean_of_pairs,
+    repaired,
+    with_tau,
+)
 from auditapp.aggregation.lattice_sum import LatticeSum
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.distributions.elementary import stable_order
@@ -78,6 +86,24 @@ _WORST = 100
 _LARGEST = 1e34  # times the scale; sums of these still fit in single precision
 
 
+class Draws(NamedTuple):
+    """Of one unit in one batch: its levels in rising order, and the year of each."""
+
+    unit: int
+    batch: int
+    places: Counts
+    levels: Array
+
+
+def drawn_levels(copula: Copula, years: int, rng: np.random.Generator) -> Iterator[Draws]:
+    """In a batch each unit has a year from each of its strata, in the copula's order."""
+    size = years // BATCHES
+    for batch in range(BATCHES):
+        for unit, scores in enumerate(copula.scores(size, rng)):
+            levels = (np.arange(size) + rng.random(size)) / size
+            yield Draws(unit, batch, stable_order(scores), levels)
+
+
 @dataclass(frozen=True, eq=False)
 class SimulatedYears:
     margins: Sequence[Margin]
@@ -89,19 +115,24 @@ class SimulatedYears:
     def drawn(
         cls, margins: Sequence[Margin], copula: Copula, years: int, rng: np.random.Generator
     ) -> "SimulatedYears":
-        """In a batch each unit has a year from each of its strata, in the copula's order."""
-        size = years // BATCHES
+        return cls.at_levels(margins, years, drawn_levels(copula, years, rng))
+
+    @classmethod
+    def at_levels(
+        cls, margins: Sequence[Margin], years: int, draws: Iterable[Draws]
+    ) -> "SimulatedYears":
+        """The same `draws` can serve many sets of margins."""
         scale = max(float(margin.quantile(np.array([0.999]))[0]) for margin in margins) or 1.0
-        losses = np.empty((len(margins), BATCHES, size), np.float32)
-        for batch in range(BATCHES):
-            for row, (margin, scores) in enumerate(
-                zip(margins, copula.scores(size, rng), strict=True)
-            ):
-                levels = (np.arange(size) + rng.random(size)) / size
-                losses[row, batch, stable_order(scores)] = (margin.quantile(levels) / scale).clip(
-                    max=_LARGEST
-                )
+        losses = np.empty((len(margins), BATCHES, years // BATCHES), np.float32)
+        for unit, batch, places, levels in draws:
+            losses[unit, batch, places] = (margins[unit].quantile(levels) / scale).clip(0, _LARGEST)
         return cls(margins, losses.reshape(len(margins), -1), scale)
+
+    def with_unit(self, margin: Margin, rng: np.random.Generator) -> "SimulatedYears":
+        """With one more unit, which is independent of the others."""
+        added = SimulatedYears.drawn([margin], Elliptical(np.eye(1)), self.years, rng)
+        row = (added.of_unit(0) / self.scale).clip(max=_LARGEST).astype(np.float32)
+        return SimulatedYears([*self.margins, margin], np.vstack([self.losses, row]), self.scale)
 
     @property
     def years(self) -> int:
@@ -182,6 +213,29 @@ class SimulatedYears:
         )
         excesses = np.array([margin.excess(var) for margin in self.margins])
         return capped + excesses / (1 - level), capped
+
+
+class YearsByLevel:
+    """Gives the simulated VaR of any margins, from only those years that can reach it."""
+
+    def __init__(self, draws: Iterable[Draws], units: int, years: int) -> None:
+        levels = np.empty((units, BATCHES, years // BATCHES))
+        for unit, batch, places, drawn in draws:
+            levels[unit, batch, places] = drawn
+        self._levels = levels.reshape(units, -1)
+        self._worst_first = np.argsort(-self._levels.max(axis=0))
+
+    def var(self, margins: Sequence[Margin], level: float) -> float:
+        years = self._worst_first.size
+        size = beyond = years + 1 - int(quantile_rank(np.array([level]), years)[0])
+        while True:
+            levels = self._levels[:, self._worst_first[: (size := 8 * size)]]
+            totals = sum(map(Margin.quantile, margins, levels), np.zeros(1))
+            var = float(np.partition(totals, -beyond)[-beyond])
+            # In the years that are left out, no unit is above the last year's highest level.
+            highest = levels[:, -1:].max(axis=0)
+            if size >= years or var >= sum(margin.quantile(highest)[0] for margin in margins):
+                return var
 
 
 def _standard_error(values: Array | Mask) -> float:

@@ -5,7 +5,7 @@ How that total divides into single losses comes from the simulated year of the s
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -17,6 +17,7 @@ from scipy.special import expit
 from auditapp.aggregation.firm_model import BATCHES, Margin, SimulatedYears
 from auditapp.aggregation.insurance import recovery_of_claims
 from auditapp.aggregation.single_losses import LossSimulator, SplitYears
+from auditapp.distributions.empirical import quantile_rank
 from auditapp.domain.arrays import Array, Counts, Mask
 from auditapp.domain.covers import Cover
 
@@ -55,9 +56,14 @@ class NetYears:
 
     @classmethod
     def of_a_firm(
-        cls, gross: SimulatedYears, covers: Placed, seed: int, weights: Array | None = None
+        cls,
+        gross: SimulatedYears,
+        covers: Placed,
+        seed: int,
+        weights: Array | None = None,
+        times_fewer: int = 1,
     ) -> "NetYears":
-        """The years have equal `weights` unless they are given."""
+        """The years have equal `weights` by default. `times_fewer` draws fewer single losses."""
         insured, size = sorted({unit for _, units in covers for unit in units}), gross.years
         splits = {}
         for unit in (unit for unit in insured if gross.margins[unit].zero_probability < 1):
@@ -67,7 +73,7 @@ class NetYears:
             years /= 1 if len(gross.margins) == 1 else max(len(insured), 4)
             of_unit = {at: cover for at, (cover, units) in enumerate(covers) if unit in units}
             simulator = LossSimulator(model, of_unit)
-            each = int(max(years, _FEWEST_YEARS)) // BATCHES
+            each = int(max(years / times_fewer, _FEWEST_YEARS)) // BATCHES
             splits[unit] = [simulator.years(each, (seed, unit, at)) for at in range(BATCHES)]
         return cls(gross, np.full(size, 1 / size) if weights is None else weights, covers, splits)
 
@@ -100,30 +106,67 @@ class NetYears:
         each = (recovery_of_claims(self.covers[at][0], claim) for at, claim in claims.items())
         return np.asarray(sum(each))
 
-    def _claims(self, caps: Array) -> dict[int, Array]:
-        """On each cover in each year, with each unit's total cut to its cap."""
-        claims: dict[int, Array] = {
-            at: np.zeros(self.gross.years) for at in range(len(self.covers))
-        }
-        for unit in self.splits:
-            split = self.split(unit, np.arange(self.gross.years))
-            for at, claim in split.claims(np.minimum(split.totals, caps[unit])).items():
+    def _claims(
+        self, years: Counts, caps: Array | None = None, units: Collection[int] | None = None
+    ) -> dict[int, Array]:
+        """On each cover in those `years`, with each unit's total cut to any cap."""
+        claims: dict[int, Array] = {at: np.zeros(years.size) for at in range(len(self.covers))}
+        for unit in (unit for unit in self.splits if units is None or unit in units):
+            split = self.split(unit, years)
+            totals = split.totals if caps is None else np.minimum(split.totals, caps[unit])
+            for at, claim in split.claims(totals).items():
                 claims[at] += claim
         return claims
 
     @cached_property
     def claims(self) -> dict[int, Array]:
-        return self._claims(np.full(len(self.gross.margins), np.inf))
+        return self._claims(np.arange(self.gross.years))
+
+    def _capped_claims(self, caps: Array) -> dict[int, Array]:
+        """They differ from `claims` in only a few years."""
+        is_cut = np.zeros(self.gross.years, bool)
+        for unit in self.splits:
+            is_cut |= self.gross.of_unit(unit) > caps[unit]
+        claims = {at: claim.copy() for at, claim in self.claims.items()}
+        for at, claim in self._claims(np.flatnonzero(is_cut), caps).items():
+            claims[at][is_cut] = claim
+        return claims
 
     @cached_property
     def totals(self) -> tuple[Array, Array]:
         """Gross and net."""
-        gross = self._gross(np.full(len(self.gross.margins), np.inf))
+        gross = self._gross()
         return gross, (gross - self.recoveries(self.claims)).clip(0)
 
-    def _gross(self, caps: Array) -> Array:
-        each = (np.minimum(self.gross.of_unit(unit), cap) for unit, cap in enumerate(caps))
-        return np.asarray(sum(each))
+    def _gross(self, caps: Array | None = None, units: Collection[int] | None = None) -> Array:
+        caps = np.full(len(self.gross.margins), np.inf) if caps is None else caps
+        places = range(caps.size) if units is None else units
+        return np.asarray(sum(np.minimum(self.gross.of_unit(at), caps[at]) for at in places))
+
+    def net_of(self, *units: int, caps: Array | None = None) -> Array:
+        """The net total of some units. Those under one cover share its recovery by their claims."""
+        every = self.claims if caps is None else self._capped_claims(caps)
+        net = self._gross(caps, units)
+        for at, claims in self._claims(np.arange(net.size), caps, units).items():
+            if claims.any():
+                recovery = recovery_of_claims(self.covers[at][0], every[at])
+                net -= recovery * claims / np.maximum(every[at], 1e-300)
+        return net.clip(0)
+
+    def kept_at(self, level: float) -> float:
+        """Net VaR as a share of gross VaR, for years of equal weight.
+
+        Net is never above gross, so only the worst years need their single losses.
+        """
+        gross = self.gross.totals()
+        size = beyond = gross.size + 1 - int(quantile_rank(np.array([level]), gross.size)[0])
+        while True:
+            size = min(4 * size, gross.size)
+            years = np.sort(np.argpartition(gross, -size)[-size:])
+            worst, claims = gross[years], self._claims(years)
+            var, net = np.sort([worst, (worst - self.recoveries(claims)).clip(0)])[:, -beyond]
+            if net >= worst.min() or size == gross.size:
+                return float(net / var) if var else 1.0
 
     def kept_shares(self, unit: int, amounts: Array) -> Array:
         """Of a further unit of money, in a year that is one loss of each of those amounts."""
@@ -133,7 +176,7 @@ class NetYears:
             kept -= cover.share * (1 - cover.non_payment) * ((start <= amounts) & (amounts < end))
         return np.asarray(kept.round(12).clip(0))
 
-    def _beyond(self, caps: Array) -> Iterator[tuple[float, float]]:
+    def beyond(self, caps: Array) -> Iterator[tuple[float, float]]:
         """Each unit's expected excess over its cap: gross, and net."""
         ends = np.array([end for cover, _ in self.covers for end in _paying_range(cover)])
         for unit, (margin, cap) in enumerate(zip(self.gross.margins, caps, strict=True)):
@@ -142,12 +185,16 @@ class NetYears:
             kept = self.kept_shares(unit, edges[:-1])
             yield float(areas.sum()), float(kept[kept > 0] @ areas[kept > 0])
 
+    def caps_for(self, level: float) -> Array:
+        """The total of each unit that is too rare to be simulated, for figures up to that level."""
+        rarest = np.array([1 - (1 - level) * _SIMULATED_SHARE])
+        return np.array([margin.quantile(rarest)[0] for margin in self.gross.margins])
+
     def figures(self, levels: Array) -> NetFigures:
-        rarest = np.array([1 - (1 - levels.max()) * _SIMULATED_SHARE])
-        caps = np.array([margin.quantile(rarest)[0] for margin in self.gross.margins])
+        caps = self.caps_for(levels.max())
         cut = self._gross(caps)
-        capped = cut, (cut - self.recoveries(self._claims(caps))).clip(0)
-        beyond = np.sum(list(self._beyond(caps)), axis=0)
+        capped = cut, (cut - self.recoveries(self._capped_claims(caps))).clip(0)
+        beyond = np.sum(list(self.beyond(caps)), axis=0)
 
         def of(years: slice) -> Array:
             weights, found = self.weights[years] / self.weights[years].sum(), []

@@ -55,6 +55,16 @@ def larger(model: UnitModel, factor: float) -> UnitModel:
     )
 
 
+def larger_above(model: UnitModel, factor: float, threshold: float) -> UnitModel:
+    """Only the part of each amount above `threshold` is multiplied."""
+
+    def shock(table: PiecewisePareto) -> PiecewisePareto:
+        excess = np.exp(table.log_amounts.clip(max=700)) - threshold
+        return PiecewisePareto(np.log(threshold + factor * excess.clip(0)), table.hazards)
+
+    return _shocked(model, shock) if threshold else larger(model, factor)
+
+
 def heavier(model: UnitModel, factor: float) -> UnitModel:
     """The local tail index of the largest tenth of the amounts is divided by `factor`."""
 

@@ -11,7 +11,7 @@ import typer
 from auditapp.cli.common import Common
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import Grade
-from auditapp.domain.marks import Init, Option, explained, marks, plain_type
+from auditapp.domain.marks import Init, Option, explained, marks, meaning, plain_type
 from auditapp.domain.read_options import KEYS
 from auditapp.domain.settings import Settings
 from auditapp.wording import sentences
@@ -121,6 +121,8 @@ def _setting(key: str, flags: str) -> Any:
     [declared], kind = marks(field, Option), plain_type(field.annotation)
     if repeats := get_origin(kind) is tuple:
         kind = plain_type(get_args(kind)[0])
+    if kind is bool:
+        return _option(bool, None, meaning(field), flags or _flag(key))
     # The specification checks the value, and names what is allowed.
     kind = kind if kind in (int, float) else str
     default = " ".join(map(str, field.default)) if repeats else field.default
@@ -145,9 +147,9 @@ def settings_of(command: str) -> dict[str, Any]:
 def reading(*, listed: bool, without: str = "") -> dict[str, Any]:
     """The options that say how a file is read."""
     options = {}
-    for key, (_, typed, meaning) in KEYS.items():
+    for key, (_, typed, told) in KEYS.items():
         kind = list[str] if typed.repeats else str if typed.metavar else bool
-        description = sentences(meaning, typed.repeats and _REPEATS)
+        description = sentences(told, typed.repeats and _REPEATS)
         options[key] = _option(kind, typed.metavar, description, _flag(key), hidden=not listed)
     return {key: declared for key, declared in options.items() if key != without}
 

@@ -83,8 +83,7 @@ def firm_findings(
             "infinite-mean",
             "high",
             "The firm's TVaR is infinite, because these units have no finite mean: "
-            f"{_named(heavy)}. VaR is still valid. It is allocated by each unit's share of the "
-            "worst years, with the losses capped at that VaR.",
+            f"{_named(heavy)}. VaR is still valid, and so is its allocation.",
         )
     saved = firm.group_figure(None, top.level).diversification
     if saved is not None and -saved > 2 * (top.numerical_error or 0.0) + 1e-9:

@@ -411,6 +411,20 @@ BY_TOPIC: Mapping[str, Sequence[Kind]] = {
             when="The period ends more than twelve months after the run's data",
             remedy="Make the next annual run"),
     ),
+    "Projection": (
+        Kind("later-years-untested", "Later years are not tested", "Backtest",
+            when="A projection has more than one year",
+            remedy="Use the later years as a guide for planning"),
+        Kind("model-in-doubt", "The model has high findings", "Fit",
+            when="The run that is projected has high findings",
+            remedy="Read them before you use the projection"),
+        Kind("growth-twice", "Growth may count twice", "Stability",
+            when="A planned exposure is applied to a drifting level that was estimated without one",
+            remedy="Make the run with `--exposure`"),
+        Kind("trend-held", "The trend is not carried on", "Stability",
+            when="`frequency_basis` is `trend`, which reaches only to next year",
+            remedy="Leave `frequency_basis` at `auto`"),
+    ),
 }
 # fmt: on
 KINDS = {kind.code: kind for kinds in BY_TOPIC.values() for kind in kinds}

@@ -24,7 +24,11 @@ Kind = Literal[
     "assessment",
     "stress",
     "monitoring",
+    "projection",
 ]
+WITHOUT_A_MODEL: tuple[Kind, ...] = ("monitoring", "projection")
+"""Such a run uses its parent's model, stores none, and has no bearing on the parent's review."""
+FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 RESAMPLING_KINDS: tuple[Kind, ...] = ("capital", "resampling", "assessment")
 FittedTo = Literal["totals", "losses", "counts", "sums", "units", "stated", "scenarios"]
 """Sums are totals together with their counts. A model of units joins their annual totals.
@@ -45,7 +49,7 @@ Step = Literal[
     "claimed", "arithmetic", "threshold", "frequency", "parameters", "family", "dependence"
 ]
 STEPS: tuple[Step, ...] = get_args(Step)
-Shock = Literal["frequency", "scale", "tail", "dependence", "loss"]
+Shock = Literal["frequency", "scale", "tail", "dependence", "loss", "combined"]
 ScenarioOutcome = Literal["applied", "agrees", "not-applied", "further-source", "no-weight"]
 LargeCount = Annotated[int, "64 bits"]
 
@@ -499,13 +503,14 @@ class Stress(_OfUnit, searched=True, simulated=True):
 
     shock: Shock
     size: float | None
+    """None for a combination."""
     change: Prose
     level: float
     value: float | None
     target: float | None
     """In a reverse stress, the amount sought. The size and the value are None if none gives it."""
     net_value: float | None = None
-    """Net of insurance. None without insurance, and for a named loss."""
+    """Net of insurance. None without insurance."""
 
 
 class ReturnPeriod(_OfUnit, searched=True, simulated=True):
@@ -585,6 +590,35 @@ class LargeLoss(_OfUnit):
     years: float | None
 
 
+class ProjectedFigure(_OfUnit, searched=True, simulated=True):
+    """Year of a [projection](projection.md) and figure: that of the year, and the cumulative one.
+
+    The whole also has VaR at the levels of the fan chart. A unit has only the highest level.
+    """
+
+    year: int
+    """From 1."""
+    measure: str
+    level: float
+    value: float
+    cumulative: float
+    numerical_error: _RelativeError
+    """The larger of the two figures' relative errors."""
+
+
+class ProjectedYear(_OfUnit, searched=True):
+    """Year of a projection, with its exposure and its expected loss."""
+
+    year: int
+    calendar_year: int | None
+    exposure: float | None
+    """As a multiple of the one that the run forecast for. None if a firm's units differ in it."""
+    mean: float
+    cumulative_mean: float
+    is_carried: bool
+    """Whether the years share an uncertain level."""
+
+
 class DiagramPoint(OfModel, not_binding=_DRAWN):
     """Point that a report draws."""
 
@@ -622,8 +656,17 @@ class Allocation(Row, simulated=True):
     level: float
     tvar_contribution: SmallAmount
     share: Unitless
-    """Of the firm's TVaR; or, if that is infinite, of the same with each unit capped at VaR."""
+    """Of the firm's VaR, by the setting `allocation`."""
     allocated_var: SmallAmount
+    share_error: _RelativeError | None = None
+    """The standard error of the share. This and all that follow are None for the method tvar."""
+    stand_alone: SmallAmount | None = None
+    """The unit's own VaR."""
+    net_share: Unitless | None = None
+    net_allocated_var: SmallAmount | None = None
+    net_share_error: _RelativeError | None = None
+    net_stand_alone: SmallAmount | None = None
+    """The same four, net of insurance."""
 
 
 class GroupFigure(Row, simulated=True):

@@ -98,6 +98,8 @@ class RunResults:
     monitored_months: tuple[result_rows.MonitoredMonth, ...] = ()
     evidence_sums: tuple[result_rows.EvidenceSum, ...] = ()
     large_losses: tuple[result_rows.LargeLoss, ...] = ()
+    projection: tuple[result_rows.ProjectedFigure, ...] = ()
+    projected_years: tuple[result_rows.ProjectedYear, ...] = ()
 
     def __add__(self, other: "RunResults") -> "RunResults":
         return RunResults(*(getattr(self, name) + getattr(other, name) for name in TABLES))
@@ -171,7 +173,7 @@ class RunResults:
     @property
     def whole(self) -> "RunResults":
         """Of the firm, or of a file that is one unit."""
-        return self.by_unit[WHOLE_FILE] if self.unit_members else self
+        return self.by_unit[WHOLE_FILE] if self.unit_members or self.projection else self
 
     def of_model(self, fit: ModelFit) -> "RunResults":
         """Only the rows that describe one model."""

@@ -70,6 +70,8 @@ class Rules:
     """A firm's figure with other tail assumptions equals that of a run with those settings."""
     estimate_from_all_losses: bool = False
     """An assessment's estimate and recorded years have the losses below the model's threshold."""
+    net_stresses: bool = False
+    """A named loss has a net figure, and a firm's net stresses need fewer single losses."""
 
     def under(self, selection: str) -> "Rules":
         """These rules, as they apply with that value of the setting `selection`.
@@ -120,6 +122,7 @@ RELEASE_3 = replace(
     booked_loss_component=True,
     refitted_firm_variants=True,
     estimate_from_all_losses=True,
+    net_stresses=True,
 )
 
 CURRENT = RELEASE_3

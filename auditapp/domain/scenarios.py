@@ -32,6 +32,8 @@ class Scenario(Entry):
 
     name: OneLine = Field(min_length=1, max_length=200, description="text of 1 to 200 characters")
     unit: str = Field(default="", description="the name of a unit, in quotes")
+    own_unit: bool | None = Field(default=None, description="true or false")
+    """Whether it is a unit of the firm by itself, under its own name."""
     owner: OneLine = Field(default="", max_length=200, description="text of up to 200 characters")
     date: str = Field(default="", description="a date, such as 2025-03-31")
     rationale: OneLine = Field(
@@ -74,6 +76,15 @@ class Scenario(Entry):
         return self.loss is not None
 
     @property
+    def homes(self) -> tuple[str, ...]:
+        """The names that its modelled unit can have. The second is for a `unit` that is a line."""
+        if self.own_unit:
+            return (self.name,)
+        if self.is_statement:
+            return (self.unit or SCENARIO_UNIT,)
+        return (self.unit, f"{self.unit} / {SCENARIO_UNIT}") if self.unit else (SCENARIO_UNIT,)
+
+    @property
     def terms(self) -> dict[str, float]:
         """The figures that were given, by their keys."""
         keys = ("once_in_years", "frequency", *SIZE_KEYS, "weight")
@@ -107,6 +118,22 @@ class Scenario(Entry):
         return sentences(told, self.weight < 1 and f"The expert has a weight of {weight}.")
 
 
+def scenario_units(scenarios: Sequence[Scenario], lines: Mapping[str, str]) -> dict[str, str]:
+    """The units that further sources add to a firm, each with its business line.
+
+    `lines` has the line of each unit that the firm has without them.
+    """
+    known = {name: name for unit, line in lines.items() for name in (unit.split(" / ")[0], line)}
+    known |= lines
+    added = {}
+    sources = (scenario for scenario in scenarios if not scenario.is_statement)
+    for scenario in sorted(sources, key=lambda source: source.homes != (SCENARIO_UNIT,)):
+        name, place = scenario.homes[-1], scenario.unit
+        if not place or (place in known and (scenario.own_unit or place not in lines)):
+            added[name] = known[place] if place else name
+    return added
+
+
 def checked_scenario(given: Mapping[str, Any], number: int) -> Scenario:
     label = f"The scenario {given['name']!r}" if given.get("name") else f"Scenario {number}"
     scenario = checked_entry(Scenario, given, label)
@@ -118,6 +145,11 @@ def checked_scenario(given: Mapping[str, Any], number: int) -> Scenario:
             f"{label} must give its size in one way, but it has {', '.join(sizes) or 'none'}. "
             "There are four ways: (1) loss, (2) median, bad_case and bad_case_level, (3) low and "
             "high, which are a 90% range, (4) least, likeliest and most."
+        )
+    if scenario.own_unit and scenario.is_statement:
+        raise InputError(
+            f"{label} gives loss, so it is about the recorded losses of a unit. It cannot be a "
+            "unit of its own. Leave out own_unit, or give it a size such as median and bad_case."
         )
     keys = [key for key in sizes if key != _LEVEL]
     amounts = [scenario.terms[key] for key in keys]

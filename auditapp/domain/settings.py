@@ -29,9 +29,12 @@ _Factors = tuple[Annotated[float, Field(ge=0.001, le=1e6)], ...]
 _FACTORS = "factors, each from 0.001 to 1000000"
 _MODEL = 'a frequency and a severity: ["poisson(50)", "lognormal(9, 1)"]'
 _Years = Annotated[float, Field(ge=0.1, le=1e6)]
-_NamedLoss = tuple[Annotated[OneLine, Field(max_length=200)], _Amount, _Years]
-_NamedLosses = Annotated[tuple[_NamedLoss, ...], Field(max_length=50)]
+NamedLoss = tuple[Annotated[OneLine, Field(max_length=200)], _Amount, _Years]
+"""Its name, its amount, and in how many years it happens once."""
+_NamedLosses = Annotated[tuple[NamedLoss, ...], Field(max_length=50)]
 _RECONSTRUCTING = ("run", "reconstruct", "decompound", "study")
+_SHOCKING = ("stress", "project")
+_Exposures = tuple[tuple[str, Annotated[int, Field(ge=1, le=9999)], _Amount], ...]
 _OF_COUNTS = ("frequency", "disentangle")
 _WITH_FIGURES = ("run", "assess", "resample", "reconstruct", "study", "severity", "compound")
 
@@ -197,7 +200,7 @@ class Settings(Entry):
     ] = setting(None, "a date such as 2025-12-31")
     """The day on which the losses were drawn. Without it, the file's last date is used."""
     exposure: Annotated[
-        tuple[tuple[str, Annotated[int, Field(ge=1, le=9999)], _Amount], ...],
+        _Exposures,
         Until("release-2", ()),
         Group.EXTRACT,
     ] = setting((), 'a list of rows such as ["Retail", 2025, 1.2e9], with "" for the whole firm')
@@ -229,7 +232,9 @@ class Settings(Entry):
     aversion: float = setting(1.0, gt=0, le=100)
     """The risk aversion in a study's distortion premium."""
     levels: Annotated[
-        tuple[Level, ...], Option("P", *_WITH_FIGURES, "frequency", flag="--level"), Init.FIGURES
+        tuple[Level, ...],
+        Option("P", *_WITH_FIGURES, "frequency", "project", flag="--level"),
+        Init.FIGURES,
     ] = list_of(DEFAULT_LEVELS, 20, "probabilities from 0.5 to 0.99999 (99.9% is 0.999)")
     """The levels of VaR and TVaR. The highest level gives the headline figure."""
     interval: Annotated[
@@ -290,6 +295,11 @@ class Settings(Entry):
     """The correlations of single pairs of units, in place of their estimates."""
     scenarios: int | None = setting(None, ge=10_000, le=20_000_000)
     """The number of years simulated for the firm's total. The default is up to a million."""
+    allocation: Annotated[Literal["capped", "tvar"], Until("release-2", "tvar"), Init.UNITS] = (
+        "capped"
+    )
+    """How VaR is [divided among the units](firm.md#allocation). capped keeps each part within the
+    unit's own VaR. tvar follows the contributions to TVaR."""
     units: dict[str, dict[str, Any]] = setting(
         {}, 'sections such as [units."Retail"], each with its settings'
     )
@@ -329,34 +339,51 @@ class Settings(Entry):
         None, "a share of gross capital from 0 to 1 (20% is 0.2)", ge=0, le=1, examples=[0.2]
     )
     """The largest share of capital that insurance may save."""
-    stress_frequency: Annotated[_Factors, Option("FACTOR", stress="--frequency")] = list_of(
-        (), 20, _FACTORS
+    stress_frequency: Annotated[_Factors, Option("FACTOR", *_SHOCKING, flag="--frequency")] = (
+        list_of((), 20, _FACTORS)
     )
     """Multiply the number of losses by this factor, such as 1.5."""
-    stress_scale: Annotated[_Factors, Option("FACTOR", stress="--scale")] = list_of(
+    stress_scale: Annotated[_Factors, Option("FACTOR", *_SHOCKING, flag="--scale")] = list_of(
         (), 20, _FACTORS
     )
     """Multiply every amount by this factor, such as 1.2."""
     stress_tail: Annotated[
-        tuple[Annotated[float, Field(ge=0.1, le=4)], ...], Option("FACTOR", stress="--tail")
+        tuple[Annotated[float, Field(ge=0.1, le=4)], ...],
+        Option("FACTOR", *_SHOCKING, flag="--tail"),
     ] = list_of((), 20, "factors, each from 0.1 to 4")
     """Divide the tail index by this factor. A factor of 1.2 makes the tail heavier."""
     stress_tau: Annotated[
-        tuple[Annotated[float, Field(ge=0, lt=1)], ...], Option("TAU", stress="--tau")
+        tuple[Annotated[float, Field(ge=0, lt=1)], ...], Option("TAU", *_SHOCKING, flag="--tau")
     ] = list_of((), 20, "values of τ, each from 0 to below 1")
     """Raise Kendall's tau to this value for every pair of units, such as 0.5."""
-    stress_losses: Annotated[_NamedLosses, Option("NAME=AMOUNT[/YEARS]", stress="--loss")] = (
-        setting((), 'a list of rows such as ["Flood", 5e7, 100]: an amount, once in so many years')
-    )
+    stress_losses: Annotated[
+        _NamedLosses, Option("NAME=AMOUNT[/YEARS]", *_SHOCKING, flag="--loss")
+    ] = setting((), 'a list of rows such as ["Flood", 5e7, 100]: an amount, once in so many years')
     """Add a loss that happens once in so many years. The option's default is 100 years."""
     stress_targets: Annotated[tuple[_Amount, ...], Option("AMOUNT", stress="--target")] = list_of(
         (), 5, "amounts above zero"
     )
     """A reverse stress test: find the shocks that give this VaR."""
-    stress_units: Annotated[tuple[str, ...], Option("NAME", stress="--unit")] = setting(
+    stress_units: Annotated[tuple[str, ...], Option("NAME", *_SHOCKING, flag="--unit")] = setting(
         (), "a list of units"
     )
     """Shock only this unit's frequency, scale and tail."""
+    stress_together: Annotated[bool, Option("", stress="--together"), Until("release-2", False)] = (
+        setting(False, "true or false")
+    )
+    """Also apply the shocks together."""
+    projected_years: Annotated[
+        int | None, Option("N", project="--years"), Until("release-2", None)
+    ] = setting(None, "a whole number from 1 to 5", ge=1, le=5)
+    """The number of years of a [projection](projection.md), from 1 to 5. Default: 3."""
+    planned_exposure: Annotated[_Exposures, Until("release-2", ())] = setting(
+        (), "a volume above zero for each year, which auditapp project sets"
+    )
+    """The exposure of the projected years."""
+    plan_source: Annotated[StoredFile | None, Until("release-2", None)] = setting(
+        None, "left out, because auditapp project sets it"
+    )
+    """The stored file of the planned exposure."""
     seed: Annotated[
         int, Option("N", *_WITH_FIGURES, "demo", "validate", "disentangle"), Init.FIGURES
     ] = setting(1, "a whole number from 0 to 2^63 - 1", ge=0, lt=2**63)

@@ -11,11 +11,13 @@ from auditapp.domain.entries import entries_of, in_section, suggestion
 from auditapp.domain.errors import InputError
 from auditapp.domain.marks import Group, Until, allowed, marks
 from auditapp.domain.model_file import StoredFile
+from auditapp.domain.result_rows import Shock
 from auditapp.domain.rules import RELEASE_1, RELEASE_2, RULES, Rules
-from auditapp.domain.scenarios import SCENARIO_UNIT, checked_scenarios
+from auditapp.domain.scenarios import checked_scenarios
 from auditapp.domain.settings import DEFAULT_LEVELS as DEFAULT_LEVELS
 from auditapp.domain.settings import DEFAULT_SIZES as DEFAULT_SIZES
 from auditapp.domain.settings import MOST_MOMENTS as MOST_MOMENTS
+from auditapp.domain.settings import NamedLoss as NamedLoss
 from auditapp.domain.settings import Settings
 
 MEASURES = ("var", "tvar")
@@ -23,11 +25,14 @@ MEASURES = ("var", "tvar")
 # The services read these, which name files or change no result.
 SECTIONS = ("data", "report", "scenario_file", "exposure_file")
 
+SIDE_FILES = ("scenario_source", "exposure_source", "plan_source")
+
 TAIL_SETTINGS = Group.TAIL.of(Settings)
 SCENARIO_SETTINGS = Group.SCENARIO.of(Settings)
 INSURANCE_SETTINGS = Group.INSURANCE.of(Settings)
 NOT_OF_ESTIMATES = Group.CHECKS.of(Settings)
 OF_AN_EXTRACT = Group.EXTRACT.of(Settings)
+SHOCK_SETTINGS = tuple(key for key in Settings.model_fields if key.startswith("stress_"))
 _OF_A_UNIT = Group.UNIT.of(Settings)
 
 
@@ -73,6 +78,16 @@ class Spec(Settings):
         return self.level_drifts and self.late_reporting == "correct"
 
     @property
+    def shocks(self) -> dict[Shock, tuple[float, ...]]:
+        """The sizes that are given for each kind of shock, apart from the named losses."""
+        return {
+            "frequency": self.stress_frequency,
+            "scale": self.stress_scale,
+            "tail": self.stress_tail,
+            "dependence": self.stress_tau,
+        }
+
+    @property
     def defaults(self) -> "Spec":
         """Every setting at its default under the same rules. A run never reads today's."""
         return Spec().changed({"rules": self.rules})
@@ -92,7 +107,7 @@ class Spec(Settings):
     def stored_files(self) -> tuple[StoredFile, ...]:
         """The files beside the losses that the run was made from."""
         model_files = self.model_file.files if self.model_file else ()
-        return (*model_files, *filter(None, [self.scenario_source, self.exposure_source]))
+        return (*model_files, *filter(None, (getattr(self, key) for key in SIDE_FILES)))
 
     def exposure_of(self, *names: str) -> tuple[tuple[str, int, float], ...]:
         """The rows of the last of these lines and units that has any; or else the firm's."""
@@ -107,7 +122,7 @@ class Spec(Settings):
         """
         settings = {key: value for name in names for key, value in self.units.get(name, {}).items()}
         whole_firm: dict[str, Any] = {"units": {}, "business_indicator": None, "true_model": None}
-        kept = (row for row in self.scenario if (row.unit or SCENARIO_UNIT) in names[-1:])
+        kept = (row for row in self.scenario if set(row.homes) & set(names[-1:]))
         whole_firm |= {"model_file": None, "scenario": tuple(kept), "insurance": ()}
         whole_firm["exposure"] = self.exposure_of(*names)
         return self.model_copy(update=whole_firm).changed(settings)

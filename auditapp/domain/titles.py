@@ -19,6 +19,7 @@ REPORT_TITLES: Mapping[Kind, str] = {
     "assessment": "Model assessment report",
     "stress": "Stress test report",
     "monitoring": "Model monitoring report",
+    "projection": "Loss projection report",
 }
 _MODELS = {
     "burr": "Burr",

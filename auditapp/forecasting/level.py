@@ -49,6 +49,8 @@ class LevelForecast:
     log_evidence: float
     past: Array
     """The expected count of each year, by the level as it stood at the end of that year."""
+    slopes: Array
+    """Rows of each filter's slope, its covariance with the level, and its variance."""
 
     def times(self, factor: float) -> "LevelForecast":
         return replace(self, centres=self.centres + np.log(factor), long_run=self.long_run * factor)
@@ -58,6 +60,42 @@ class LevelForecast:
         """The count: Poisson, with the gamma rate that is nearest to the mixture."""
         mean = self.weights @ np.exp(self.centres + (self.unknown + self.random) / 2)
         return _mixed_poisson(float(np.log(mean)), float(self.weights @ self.centres))
+
+    def over(self, exposures: Array) -> CountDistribution:
+        """The count of several years together. `exposures` has one for each, from next year on.
+
+        A year with zero is left out. The years share their level, so their rates are correlated.
+        """
+        years, filters = exposures.size, _WALK.size
+        if years == 1:
+            return self.times(float(exposures[0])).distribution
+        steps = np.arange(years)
+        reach = (1 - _DAMPING**steps) / (1 - _DAMPING)  # how far a slope has moved the level
+        later = np.where(steps[:, None] > steps, reach[steps[:, None] - steps], 0.0)[:, 1:]
+        slope, shared, of_slope = self.slopes
+        covariances = (
+            (self.unknown[:filters] + _WALK)[:, None, None]
+            + np.multiply.outer(shared, np.add.outer(reach, reach))
+            + np.multiply.outer(of_slope, np.outer(reach, reach))
+            + np.multiply.outer(_WALK, np.minimum.outer(steps, steps))
+            + np.multiply.outer(_SLOPE, later @ later.T)
+            + np.multiply.outer(_NOISE, np.eye(years))
+        )
+        weights = self.weights[:filters] / (1 - LONG_RUN_WEIGHT)
+        levels = self.centres[:filters, None] + np.outer(slope, reach)
+        shortfalls = np.maximum(np.log(self.long_run) - weights @ levels, 0.0)
+        # A rate below its long-run mean is back there from one of the years on, or in none.
+        returns = np.arange(years + 1)
+        chances = np.append(LONG_RUN_WEIGHT * (1 - LONG_RUN_WEIGHT) ** steps, 0.0)
+        chances[-1] = 1 - chances.sum()
+        centres = levels + (shortfalls * (steps >= returns[:, None]))[:, None]
+        means = exposures * np.exp(centres + np.einsum("fss->fs", covariances) / 2)
+        totals = means.sum(axis=2)
+        squares = np.einsum("rfs,fsu,rfu->rf", means, np.exp(covariances), means)
+        # Each sum of lognormal rates is taken as the lognormal with its mean and its variance.
+        mean_logs = 2 * np.log(totals) - np.log(squares) / 2
+        log_mean = float(np.log(chances @ totals @ weights))
+        return _mixed_poisson(log_mean, float(chances @ mean_logs @ weights))
 
     def draws(self, size: int, rng: np.random.Generator) -> list[CountDistribution]:
         """Counts that next year could have, each with a filter and a level taken as known."""
@@ -115,6 +153,7 @@ def forecast_level(counts: Array, exposures: Array, *, drifts: bool = True) -> L
         float(weights[_MOVES].sum()),
         float(logsumexp(evidence)),
         np.exp(np.array(past) @ weights) * exposures,
+        np.array([slope, shared, of_slope]),
     )
 
 

@@ -7,20 +7,33 @@ import numpy as np
 from auditapp.distributions.counts import NegativeBinomial
 from auditapp.domain.arrays import Array, Mask
 from auditapp.forecasting.frequency import capped
-from auditapp.forecasting.level import forecast_level
+from auditapp.forecasting.level import LevelForecast, forecast_level
 
 _FEWEST_YEARS = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Activity:
     """Next year's level, as a multiple of the mean of the recorded periods."""
 
-    mean: float
-    relative_variance: float
-    """Its variance over the square of its mean."""
-    drift_weight: float
-    """The weight of the filters whose level moves."""
+    level: LevelForecast
+    usual: float
+    """The `level` of a year of such periods."""
+
+    @property
+    def mean(self) -> float:
+        return self.over(np.ones(1))[0]
+
+    @property
+    def drift_weight(self) -> float:
+        """The weight of the filters whose level moves."""
+        return self.level.drift_weight
+
+    def over(self, years: Array) -> tuple[float, float]:
+        """The mean level of the `years` that have a 1, and its variance over its square."""
+        count = self.level.over(years)
+        spread = 1 / count.r if isinstance(count, NegativeBinomial) else 0.0
+        return count.mean() / self.usual / float(years.sum()), spread
 
 
 def forecast_activity(totals: Array, per_year: int, complete: Mask) -> Activity | None:
@@ -42,6 +55,4 @@ def forecast_activity(totals: Array, per_year: int, complete: Mask) -> Activity 
         return np.asarray(whole.reshape(-1, per_year).sum(axis=1))
 
     level = forecast_level(by_year(sizes * complete) / unit, by_year(complete / per_year))
-    count, usual = level.distribution, per_year * float(sizes.mean()) / unit
-    spread = 1 / count.r if isinstance(count, NegativeBinomial) else 0.0
-    return Activity(count.mean() / usual, spread, level.drift_weight)
+    return Activity(level, per_year * float(sizes.mean()) / unit)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from typing import cast
 
@@ -28,11 +29,14 @@ from auditapp.pipeline.analyses.given_moments import GivenMomentsAnalysis
 from auditapp.pipeline.analyses.reconstruction import ReconstructionAnalysis
 from auditapp.pipeline.analyses.severity import SeverityAnalysis
 from auditapp.pipeline.analyses.study import StudyAnalysis
+from auditapp.pipeline.annual_total import RunModel
 from auditapp.pipeline.assessment.firm import StatedFirm
 from auditapp.pipeline.assessment.unit import StatedAnalysis
 from auditapp.pipeline.cores import computing
 from auditapp.pipeline.firm.firm import Firm
 from auditapp.pipeline.monitoring import look_results
+from auditapp.pipeline.projection import ProjectedUnit, projection_results
+from auditapp.pipeline.shocks import check_shocks
 from auditapp.pipeline.steps.benchmarks import benchmark_rows, check_benchmarks
 from auditapp.pipeline.steps.bound import refuse_bound
 from auditapp.pipeline.steps.exposure import check_exposure
@@ -42,11 +46,13 @@ from auditapp.pipeline.steps.late_reporting import (
     late_reporting_rows,
     with_entries,
 )
+from auditapp.pipeline.steps.plan import check_plan, planned_volumes
 from auditapp.pipeline.steps.rows import finding_rows
 from auditapp.pipeline.steps.scenarios import check_scenarios, check_units
-from auditapp.pipeline.stress import Stressed, check_stress, stress_rows
+from auditapp.pipeline.stress import Stressed, stress_rows
 from auditapp.pipeline.unit import ModelledUnit, Stages, about, model_unit
 from auditapp.pipeline.unit_names import respelt
+from auditapp.pipeline.watched import Cutoff
 from auditapp.pipeline.workers import IN_TURN, Progress, Workers
 
 _ANNUAL = ("capital", "assessment")
@@ -87,6 +93,12 @@ class Plan:
     def __init__(self, inputs: RunInputs) -> None:
         if bool(inputs.spec.look) != (inputs.kind == "monitoring"):
             raise InputError("look is set by auditapp monitor. Leave it out of a specification.")
+        projects = inputs.spec.projected_years or inputs.spec.planned_exposure
+        if bool(projects or inputs.spec.plan_source) != (inputs.kind == "projection"):
+            raise InputError(
+                "projected_years and the planned exposure are set by auditapp project. Leave them "
+                "out of a specification."
+            )
         self._look, self._new_losses = inputs.spec.look, inputs.test_data
         if self._look:  # the model is built as the monitored run built it
             inputs = replace(inputs, spec=inputs.spec.reset(["look"]), test_data=None)
@@ -103,7 +115,7 @@ class Plan:
         self.spec = inputs.spec if self._firm else self.units[WHOLE_FILE].spec
         """With the choices that were left to the data written in."""
         lines = self._firm.lines if self._firm else {WHOLE_FILE: WHOLE_FILE}
-        self._covers = placed_covers(self.spec.insurance, lines)
+        self._covers = placed_covers(self.spec, lines)
 
     def require_stages(self) -> None:
         """Refuses a validation or a bootstrap that the model cannot have."""
@@ -111,8 +123,10 @@ class Plan:
             raise InputError(
                 "BCa corrects single figures, which cannot be added over units. Use full."
             )
-        if self._inputs.kind == "stress":
-            check_stress(self.spec, list(self.units))
+        if self._inputs.kind in ("stress", "projection"):
+            check_shocks(self.spec, self.models())
+        if self._inputs.kind == "projection":
+            self._projected_units()
         for name, unit in self.units.items():
             with about(name):
                 unit.require(self._inputs.kind)
@@ -135,6 +149,10 @@ class Plan:
             built = self.units, self._firm.homes if self._firm else {}, self.dependence
             with computing():
                 return look_results(self._look, *built, data, self._new_losses, self.spec)
+        if kind == "projection" and stages is None:
+            with computing():
+                units_ahead = self._projected_units()
+                return projection_results(units_ahead, self.dependence, self._next_year, workers)
         skips_tests = kind in _ANNUAL and self.spec.validation == "none"
         validating = kind in (*_ANNUAL, "validation") and not skips_tests
         stressing = kind == "stress" and stages is None
@@ -162,6 +180,25 @@ class Plan:
         return replace(results, findings=gravest_first(whole_first))
 
     @property
+    def _next_year(self) -> int | None:
+        """The calendar year that the model is for. None without any date."""
+        data = self._inputs.data
+        if dated := next(filter(None, (unit.dated for unit in self.units.values())), None):
+            return dated.next_year
+        cutoff = Cutoff.of(data, self.spec)
+        return data.facts.year_of(cutoff.occurred + timedelta(days=190)) if cutoff else None
+
+    def _projected_units(self) -> list[ProjectedUnit]:
+        pools, year = self._firm.pools if self._firm else {}, self._next_year
+        check_plan(self.spec, list(pools.values()))
+        with computing():
+            return [
+                ProjectedUnit.of(name, cast(AnnualAnalysis, unit), volumes, self.spec)
+                for name, unit in self.units.items()
+                for volumes in [planned_volumes(pools.get(name), self.spec, year)]
+            ]
+
+    @property
     def dependence(self) -> UnitDependence | None:
         """None without units."""
         return self._firm.dependence if self._firm else None
@@ -171,6 +208,9 @@ class Plan:
         with computing():
             units = self.units.items()
             return {name: cast(AnnualAnalysis, unit).with_scenarios for name, unit in units}
+
+    def run_model(self) -> RunModel:
+        return RunModel(self.models(), self.dependence, self._covers, self.spec)
 
     def _model_units(self, stages: Stages, workers: Workers) -> dict[str, ModelledUnit]:
         """Several units get a worker each, the largest first. One unit has them all."""

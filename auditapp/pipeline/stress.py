@@ -1,8 +1,8 @@
 """Stress tests of a model, forwards and in reverse."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from itertools import chain, pairwise
 
@@ -10,24 +10,32 @@ import numpy as np
 import scipy
 from scipy.optimize import brentq
 
-from auditapp.aggregation import shocks
-from auditapp.aggregation.firm_model import FirmModel, Margin, SimulatedYears
+from auditapp.aggregation.firm_model import (
+    Draws,
+    FirmModel,
+    Margin,
+    SimulatedYears,
+    YearsByLevel,
+    drawn_levels,
+)
 from auditapp.aggregation.lattice_total import rough_var
 from auditapp.aggregation.net_years import Placed
 from auditapp.aggregation.unit_model import UnitModel
-from auditapp.diagnostics.stress import shock_in_words
+from auditapp.diagnostics.stress import UNREACHED, shocks_in_words
 from auditapp.distributions.base import Distribution
 from auditapp.distributions.empirical import Empirical
-from auditapp.domain.entries import suggestion
-from auditapp.domain.errors import InputError
-from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.result_rows import ReturnPeriod, RiskMeasure, Shock, Stress
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
-from auditapp.pipeline.steps.insurance import net_of_a_firm, net_of_a_unit, with_relief_cap
+from auditapp.pipeline.shocks import Shocks, has_frequency
+from auditapp.pipeline.steps.insurance import (
+    net_of_a_firm,
+    net_of_a_unit,
+    net_years_of,
+    with_relief_cap,
+)
 from auditapp.pipeline.workers import Progress, Workers, silent, task_seed
 
-_OF_A_MODEL = {"frequency": shocks.more_often, "scale": shocks.larger, "tail": shocks.heavier}
 _DEFAULT_SIZES: Mapping[Shock, tuple[float, ...]] = {
     "frequency": (1.25, 1.5),
     "scale": (1.1, 1.25),
@@ -44,6 +52,8 @@ _SEARCHED: Mapping[Shock, tuple[float, ...]] = {
 DEFAULT_TARGET, ONCE_IN_YEARS = 1.5, 100.0
 _TOLERANCE, _MET = 1e-5, 0.01
 _MOST_CELLS, _FEWEST_YEARS, _FEWEST_BEYOND = 4_000_000, 200_000, 20
+# A stress draws so many times fewer single losses than the net capital does.
+_TIMES_FEWER = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,74 +67,113 @@ class Stressed:
     headline: RiskMeasure
     spec: Spec
     covers: Placed = ()
+    _known_margins: dict[object, list[Margin]] = field(default_factory=dict, init=False)
 
     def applies(self, shock: Shock) -> bool:
         if shock == "frequency":
-            return any(shocks.counts_losses(self.models[name]) for name in self._shocked)
+            return has_frequency(self.spec, self.models)
         return shock != "dependence" or bool(self.firm and self.firm.family != "sum")
 
+    def by(self, shock: Shock, size: float) -> Shocks:
+        if shock == "loss":
+            return Shocks(self.spec, losses=[("", size, ONCE_IN_YEARS)])
+        return Shocks(self.spec, {shock: size})
+
     @property
-    def _shocked(self) -> Sequence[str]:
-        return self.spec.stress_units or list(self.models)
+    def _year_count(self) -> int:
+        return min(max(_MOST_CELLS // len(self.models), _FEWEST_YEARS), 10**6)
 
-    def _years(self, firm: FirmModel) -> SimulatedYears:
-        years = max(_MOST_CELLS // len(self.models), _FEWEST_YEARS)
+    def _draws(self, firm: FirmModel) -> Iterator[Draws]:
         rng = np.random.default_rng(task_seed(self.spec.seed, "stress"))
-        return firm.simulated(min(years, 10**6), rng)
+        return drawn_levels(firm.copula, self._year_count, rng)
 
-    def _total(self, models: Mapping[str, UnitModel], tau: float | None = None) -> Distribution:
+    @cached_property
+    def _usual_draws(self) -> list[Draws]:
+        assert self.firm
+        return list(self._draws(self.firm))
+
+    @cached_property
+    def _by_level(self) -> YearsByLevel:
+        assert self.firm
+        return YearsByLevel(self._draws_of(self.firm), len(self.models), self._year_count)
+
+    def _draws_of(self, firm: FirmModel) -> Iterable[Draws]:
+        """Only net figures need all the years so often that they are worth keeping."""
+        return self._usual_draws if firm is self.firm and self.covers else self._draws(firm)
+
+    def _margins(self, firm: FirmModel, shocks: Shocks) -> list[Margin]:
+        if (key := tuple(shocks.sizes.items())) not in self._known_margins:
+            self._known_margins[key] = [
+                margin if (new := shocks.on_unit(name, old)) is old else Margin.of(new)
+                for margin, (name, old) in zip(firm.margins, self.models.items(), strict=True)
+            ]
+        return self._known_margins[key]
+
+    def _years(self, firm: FirmModel, shocks: Shocks) -> SimulatedYears:
+        margins, draws = self._margins(firm, shocks), self._draws_of(shocks.on_dependence(firm))
+        return shocks.beside(SimulatedYears.at_levels(margins, self._year_count, draws))
+
+    def _unit(self, shocks: Shocks) -> UnitModel:
+        [(name, model)] = self.models.items()
+        return shocks.with_losses(shocks.on_unit(name, model))
+
+    def _total(self, shocks: Shocks) -> Distribution:
         if self.firm:
-            return Empirical(self._years(self._joined(self.firm, models, tau)).totals())
-        [model] = models.values()
+            return Empirical(self._years(self.firm, shocks).totals())
+        model = self._unit(shocks)
         one_term = model.frequency.mean() == 1 and not (model.frequency.variance() or model.further)
         return model.severity if one_term else model.total(_TOLERANCE)
-
-    def _joined(
-        self, firm: FirmModel, models: Mapping[str, UnitModel], tau: float | None
-    ) -> FirmModel:
-        pairs = zip(firm.margins, self.models.values(), models.values(), strict=True)
-        firm = replace(firm, margins=[m if new is old else Margin.of(new) for m, old, new in pairs])
-        if tau is None:
-            return firm
-        fitted = firm.dependence.tau * (firm.family != "independent")
-        dependence = replace(firm.dependence, tau=np.maximum(fitted, np.eye(len(fitted)).clip(tau)))
-        family = "student-t" if firm.family == "independent" else firm.family
-        return FirmModel(firm.margins, dependence, family)
-
-    def _under(self, shock: Shock, size: float) -> tuple[Mapping[str, UnitModel], float | None]:
-        """The units' models, and the least τ."""
-        if shock == "dependence":
-            return self.models, size
-        changed = {name: _OF_A_MODEL[shock](self.models[name], size) for name in self._shocked}
-        return {**self.models, **changed}, None
-
-    def row(self, shock: Shock, size: float, target: float | None = None) -> Stress:
-        value, net = self.value(shock, size), None
-        if self.covers and shock != "loss":
-            models, tau = self._under(shock, size)
-            headline_only = {"levels": (self.headline.level,), "model_file": None}
-            spec = self.spec.model_copy(update=headline_only)
-            if self.firm:
-                years = self._years(self._joined(self.firm, models, tau))
-                found = net_of_a_firm(years, self.covers, spec)
-            else:
-                found = net_of_a_unit(next(iter(models.values())), spec, None, silent)
-            net = with_relief_cap(found.beside(value, (0, 0)), value, spec)
-        words = shock_in_words(shock, size, ONCE_IN_YEARS)
-        return Stress(shock, size, words, self.headline.level, value, target, net)
 
     @cached_property
     def _base(self) -> tuple[Distribution, float]:
         """The total without any shock, and the factor that makes its VaR the headline."""
-        total = self._total(self.models)
+        total = self._total(Shocks(self.spec))
         unshocked = rough_var(total, self.headline.level)
         return total, self.headline.value / unshocked if unshocked else 1.0
 
-    def value(self, shock: Shock, size: float, once_in_years: float = ONCE_IN_YEARS) -> float:
-        base, factor = self._base
-        if shock == "loss":
-            return factor * _with_a_loss(base, size / factor, once_in_years, self.headline.level)
-        return factor * rough_var(self._total(*self._under(shock, size)), self.headline.level)
+    def _as_simulated(self, shocks: Shocks) -> Shocks:
+        """The factor of `_base` must leave a named loss at its own amount."""
+        losses = [(name, size / self._base[1], years) for name, size, years in shocks.losses]
+        return replace(shocks, losses=losses)
+
+    def value(self, shocks: Shocks) -> float:
+        (base, factor), level = self._base, self.headline.level
+        shocks = self._as_simulated(shocks)
+        if not shocks.sizes and len(shocks.losses) == 1:
+            return factor * _with_a_loss(base, *shocks.losses[0][1:], level)
+        if self.firm and not shocks.losses and "dependence" not in shocks.sizes:
+            return factor * self._by_level.var(self._margins(self.firm, shocks), level)
+        return factor * rough_var(self._total(shocks), level)
+
+    def _net(self, shocks: Shocks, gross: float) -> float:
+        level = self.headline.level
+        spec = self.spec.model_copy(update={"levels": (level,), "model_file": None})
+        if self.firm is None:
+            return net_of_a_unit(self._unit(shocks), spec, None, silent).beside(gross, (0, 0))
+        years = self._years(self.firm, self._as_simulated(shocks))
+        covers = self._covering_named_losses() if shocks.losses else self.covers
+        if spec.in_force.net_stresses:
+            return gross * net_years_of(years, covers, spec, _TIMES_FEWER).kept_at(level)
+        return net_of_a_firm(net_years_of(years, covers, spec), spec).beside(gross, (0, 0))
+
+    def _covering_named_losses(self) -> Placed:
+        """They fall under the covers of all the shocked units, which by default are the firm's."""
+        names = list(self.models)
+        shocked = {names.index(name) for name in self.spec.stress_units or names}
+        return [
+            (cover, [*units, len(names)] if shocked <= set(units) else units)
+            for cover, units in self.covers
+        ]
+
+    def row(self, shocks: Shocks, target: float | None = None) -> Stress:
+        value, net = self.value(shocks), None
+        if self.covers and (self.spec.in_force.net_stresses or not shocks.losses):
+            net = with_relief_cap(self._net(shocks, value), value, self.spec)
+        parts: list[tuple[Shock, float | None]] = [*shocks.sizes.items()]
+        parts += [("loss", amount) for _, amount, _ in shocks.losses]
+        shock, size = ("combined", None) if parts[1:] else parts[0]
+        words = shocks_in_words(shocks.sizes, shocks.losses)
+        return Stress(shock, size, words, self.headline.level, value, target, net)
 
     def size_for(self, shock: Shock, amount: float) -> float | None:
         """The size that takes the headline to `amount`. None if no size does."""
@@ -132,14 +181,14 @@ class Stressed:
 
         @cache
         def miss(size: float) -> float:
-            return math.log(min(max(self.value(shock, size), 1e-300), 1e300) / amount)
+            return math.log(min(max(self.value(self.by(shock, size)), 1e-300), 1e300) / amount)
 
         sizes = _SEARCHED.get(shock, (amount, 1e3 * amount))
         brackets = (pair for pair in pairwise((least, *sizes)) if miss(pair[1]) >= 0)
         low, high = next(brackets, (least, least))
         if low == high or miss(low) > 0:
             return None
-        size = float(f"{brentq(miss, low, high, xtol=1e-6 * high, rtol=1e-5):.6g}")
+        size = float(f"{brentq(miss, low, high, xtol=1e-6 * high, rtol=5e-5):.6g}")
         return size if abs(miss(size)) < _MET else None
 
     def return_periods(self, amount: float) -> Iterator[ReturnPeriod]:
@@ -147,7 +196,7 @@ class Stressed:
         if self.firm is None:
             yield ReturnPeriod(amount, _years_between(self._base[0].sf(amount)), 1.0)
             return
-        years = self._years(self.firm)
+        years = self._years(self.firm, Shocks(self.spec))
         totals = years.totals()
         beyond = np.count_nonzero(totals > amount / self._base[1])
         worst = np.argsort(totals, kind="stable")[-max(int(beyond), _FEWEST_BEYOND) :]
@@ -178,72 +227,53 @@ def _with_a_loss(total: Distribution, loss: float, once_in_years: float, level: 
     return float(brentq(surplus, low, high, rtol=1e-8))
 
 
-def check_stress(spec: Spec, units: Sequence[str]) -> None:
-    for name in (name for name in spec.stress_units if name not in units or name == WHOLE_FILE):
-        hint = "The run has no units." if WHOLE_FILE in units else suggestion(name, units)
-        raise InputError(f"--unit names {name!r}, which is not a modelled unit. {hint}")
-    if spec.stress_tau and (len(units) == 1 or spec.copula == "sum"):
-        raise InputError("--tau needs several units that are joined by a copula. Leave it out.")
-
-
 def stress_rows(model: Stressed, workers: Workers) -> RunResults:
     """The shocks that the specification names. If it names none, the default ones."""
     spec, top = model.spec, model.headline
-    given: dict[Shock, tuple[float, ...]] = {
-        "frequency": spec.stress_frequency,
-        "scale": spec.stress_scale,
-        "tail": spec.stress_tail,
-        "dependence": spec.stress_tau,
-    }
-    losses, targets = spec.stress_losses, spec.stress_targets
+    given, losses, targets = spec.shocks, spec.stress_losses, spec.stress_targets
     if not (any(given.values()) or losses):
         given = dict(_DEFAULT_SIZES)
         if 0 < top.value < math.inf:
             losses = (("A loss as large as the capital", float(f"{top.value:.3g}"), ONCE_IN_YEARS),)
             targets = targets or (float(f"{DEFAULT_TARGET * top.value:.3g}"),)
-    tasks: dict[str, Callable[[Progress], list[Stress]]] = {
-        shock: partial(_of_one_shock, model, shock, sizes, targets)
-        for shock, sizes in given.items()
+    given = {shock: sizes for shock, sizes in given.items() if model.applies(shock)}
+    forward = {shock: [model.by(shock, size) for size in sizes] for shock, sizes in given.items()}
+    forward["loss"] = [Shocks(spec, losses=[loss]) for loss in losses]
+    tasks = {
+        str(kind): partial(_rows, model, each, kind, targets) for kind, each in forward.items()
     }
-    tasks["loss"] = partial(_of_losses, model, losses, targets)
+    if spec.stress_together:
+        tasks["combined"] = partial(_rows, model, _combinations(spec, given), "combined", ())
     rows = chain(*workers.run(tasks, "Stressing").values())
     periods = (row for amount in targets for row in model.return_periods(amount))
     return RunResults(stresses=tuple(rows), return_periods=tuple(periods))
 
 
-def _of_one_shock(
+def _combinations(spec: Spec, given: Mapping[Shock, Sequence[float]]) -> list[Shocks]:
+    """A shock with one size is in each of them, and so is every loss that the user named."""
+    lists = {shock: sizes for shock, sizes in given.items() if sizes}
+    return [
+        Shocks(spec, {key: each[at % len(each)] for key, each in lists.items()}, spec.stress_losses)
+        for at in range(max(map(len, lists.values()), default=1))
+        if len(lists) + len(spec.stress_losses) > 1
+    ]
+
+
+def _rows(
     model: Stressed,
-    shock: Shock,
-    sizes: Sequence[float],
+    forward: Sequence[Shocks],
+    kind: Shock,
     targets: Sequence[float],
     progress: Progress,
 ) -> list[Stress]:
-    if not model.applies(shock):
-        if shock != "frequency" or not model.spec.stress_frequency:
-            return []
-        raise InputError("A model of totals has no frequency to shock. Leave out --frequency.")
-    rows = [model.row(shock, size) for size in sizes]
-    return rows + [_in_reverse(model, shock, amount) for amount in targets]
-
-
-def _of_losses(
-    model: Stressed,
-    losses: Sequence[tuple[str, float, float]],
-    targets: Sequence[float],
-    progress: Progress,
-) -> list[Stress]:
-    level, rows = model.headline.level, []
-    for name, size, years in losses:
-        words = f"{name}: {shock_in_words('loss', size, years)}"
-        rows.append(Stress("loss", size, words, level, model.value("loss", size, years), None))
-    return rows + [_in_reverse(model, "loss", amount) for amount in targets]
+    return [*map(model.row, forward), *(_in_reverse(model, kind, amount) for amount in targets)]
 
 
 def _in_reverse(model: Stressed, shock: Shock, amount: float) -> Stress:
     size = model.size_for(shock, amount) if amount > model.headline.value else None
     if size is not None:
-        return model.row(shock, size, amount)
-    words = shock_in_words(shock, None)
+        return model.row(model.by(shock, size), amount)
+    words = UNREACHED
     if amount <= model.headline.value:
         words = "the capital is at least that amount without any shock"
     return Stress(shock, None, words, model.headline.level, None, amount)

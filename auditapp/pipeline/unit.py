@@ -71,7 +71,7 @@ class Margins:
     def of(cls, analysis: AnnualAnalysis) -> "Margins":
         model, experts = analysis.model, ExpertJudgement.of(analysis.spec)
         free, singly = scenarios.without_bound(model), experts.each_alone(model)
-        capital = Margin.of(analysis.with_scenarios.with_severities(_without_its_data))
+        capital = Margin.of(analysis.with_scenarios.with_severities(without_its_data))
         return cls(
             capital,
             {step: Margin.of(changed) for step, changed in analysis.steps.items()},
@@ -175,7 +175,7 @@ def _experience(analysis: Analysis, results: RunResults) -> RunResults:
     return experience_rows(analysis.recorded, analysis.spec, models, drawn_with)
 
 
-def _without_its_data(severity: Distribution) -> Distribution:
+def without_its_data(severity: Distribution) -> Distribution:
     """Every task of a firm is sent every margin, and a fit is far larger than its distribution."""
     return severity.distribution if isinstance(severity, SeverityFit) else severity
 
@@ -192,7 +192,7 @@ def _variants(
         for change, model in sorted(variants, key=lambda variant: variant[0].year or 0)
         if change not in unshown and (whole := experts.where_possible(model))
     }
-    light = ((c, model.with_severities(_without_its_data)) for c, model in variants if c in earlier)
+    light = ((c, model.with_severities(without_its_data)) for c, model in variants if c in earlier)
     return figures, past_margins(light, analysis.dated, analysis.spec)
 
 

@@ -33,6 +33,7 @@ def respelt(spec: Spec, facts: DatasetFacts) -> Spec:
         ),
         "correlations": tuple((spelt(a), spelt(b), value) for a, b, value in spec.correlations),
         "exposure": tuple((spelt(unit), year, volume) for unit, year, volume in spec.exposure),
+        "planned_exposure": tuple((spelt(unit), *rest) for unit, *rest in spec.planned_exposure),
         "stress_units": tuple(map(spelt, spec.stress_units)),
     }
     if len(settings["units"]) < len(spec.units):

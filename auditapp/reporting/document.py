@@ -19,6 +19,7 @@ from auditapp.reporting.sections import (
     fits,
     model,
     monitoring,
+    projection,
     record,
     validation,
 )
@@ -28,8 +29,9 @@ from auditapp.reporting.sections.findings import findings, findings_table
 from auditapp.reporting.sections.first_page import first_page
 from auditapp.reporting.sections.lineage import control, expectations, lineage, related_runs
 from auditapp.reporting.sections.method import method
+from auditapp.reporting.sections.movement import movement, waterfall_steps
 from auditapp.reporting.sections.scenarios import insurance, scenarios
-from auditapp.reporting.sections.stress import stresses
+from auditapp.reporting.sections.stress import stress_runs, stresses
 from auditapp.reporting.view import View
 
 Medium = Literal["pages", "sheets"]
@@ -130,37 +132,32 @@ def _painters(
         return {}
     from auditapp.reporting.drawing.catalogue import painters_of  # which loads matplotlib
 
-    of_whole = (data.counts, view.run.results.allocations, data.movement) if data else ()
+    of_whole = (data.counts, view.run.results.allocations, waterfall_steps(data)) if data else ()
     return painters_of(results, view.top.level, view.subject, *of_whole)
 
 
-def look_sections(view: View, medium: Medium) -> Iterator[Section]:
-    """Those of a monitoring run, after its first page."""
-    chart = monitoring.chart(view) if medium == "pages" else None
-    yield section("The evidence over time", [chart, monitoring.months_table(view)], "evidence")
-    units = monitoring.lights_table(view), monitoring.totals_table(view)
-    yield section("The units", units, "units")
-    yield section("Large losses", [monitoring.large_losses_table(view)], "large-losses")
+BESIDE_A_MODEL = {"monitoring": monitoring, "projection": projection}
+"""The sections of each kind of run that stores no model."""
 
 
-def _look_document(data: ReportData, style: ReportStyle, medium: Medium) -> Document:
-    run = data.run
-    assert run.header.test_dataset
-    view = View(run, run.results, run.header.test_dataset.facts.unit_called(style.currency))
+def _document_beside_a_model(data: ReportData, style: ReportStyle, medium: Medium) -> Document:
+    header = data.run.header
+    currency = (header.test_dataset or header.dataset).facts.unit_called(style.currency)
+    view, kind = View(data.run, data.run.results.whole, currency), BESIDE_A_MODEL[header.kind]
     findings = monitoring.findings_table(view) or "The run raised no findings."
     body = (
-        *look_sections(view, medium),
+        *kind.sections(view, with_charts=medium == "pages"),
         section("Findings and responses", [findings], "findings"),
-        section("How to read the light", monitoring.method(), "method"),
+        kind.method(view),
         section("Lineage", lineage(view, data), "lineage"),
     )
     sections = [part.numbered(str(n)) for n, part in enumerate(filter(None, body), 1)]
-    return _document(view, data, style, monitoring.first_page(view), sections)
+    return _document(view, data, style, kind.first_page(view), sections)
 
 
 def report_document(data: ReportData, style: ReportStyle, medium: Medium) -> Document:
-    if data.run.results.monitoring:
-        return _look_document(data, style, medium)
+    if data.run.header.kind in BESIDE_A_MODEL:
+        return _document_beside_a_model(data, style, medium)
     run, sources = with_relatives(data.run, data.relatives)
     currency = run.header.dataset.facts.unit_called(style.currency)
     view = View(run, run.results.whole, currency, sources=sources)
@@ -176,10 +173,12 @@ def report_document(data: ReportData, style: ReportStyle, medium: Medium) -> Doc
         *subject,
         section("Assumptions and limitations", model.limits(view), "limits"),
     )
+    moved = *movement(view, data, in_full=medium == "sheets"), record.year_ends(view)
     body = (
         *results_sections(view),
         section("The runs about this model", related_runs(view, data), "related"),
-        section("What moved", record.movement(view, data), "movement" if data.movement else ""),
+        section("Stress tests", stress_runs(view, data, with_chart=medium == "pages"), "stresses"),
+        section("What moved", moved, "movement" if data.explained else ""),
         section("The record against real years", record.record(view, most_years), "record"),
         section("Findings and responses", findings(view), "findings"),
         section("The data", the_data(view, data), "data"),

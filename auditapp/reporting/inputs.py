@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from auditapp.domain.movement import StoredExplanation
 from auditapp.domain.records import AuditEvent, ListedLoss, PeriodCount
 from auditapp.domain.run_records import ReviewStatus, RunHeader, StoredRun
-from auditapp.reporting.movement import Step, steps_between
 
 PAPERS = {"a4": "A4", "letter": "Letter"}
 
@@ -41,10 +41,11 @@ class ReportData:
     earlier: Sequence[EarlierRun]
     """Of the same name and kind, the latest first, as they stood at `head`."""
     largest: Sequence[ListedLoss] = ()
-    previous: StoredRun | None = None
-    """The run of `compared`."""
+    explained: StoredExplanation | None = None
     relatives: Sequence[StoredRun] = ()
     """The other runs about its model: the first one, and the validations and resamplings."""
+    stresses: Sequence[StoredRun] = ()
+    """The stress tests of its model, in order."""
 
     @property
     def mark(self) -> str:
@@ -56,10 +57,6 @@ class ReportData:
     def compared(self) -> EarlierRun | None:
         """The last approved version; or, if there is none, the last that has a figure."""
         return self.last_approved or next((r for r in self.earlier if r.figure is not None), None)
-
-    @property
-    def movement(self) -> list[Step]:
-        return steps_between(self.previous, self.run) if self.previous else []
 
     @property
     def listed(self) -> Sequence[EarlierRun]:

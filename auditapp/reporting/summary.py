@@ -14,7 +14,7 @@ from auditapp.domain.stated_figures import left_out_of, typical_of
 from auditapp.render.blocks import Parts, Row, Table, Text
 from auditapp.render.terminal import WIDTH, Summary
 from auditapp.reporting.conclusion import conclusion
-from auditapp.reporting.sections import entropy, figures, firm, monitoring, stress
+from auditapp.reporting.sections import entropy, figures, firm, monitoring, projection, stress
 from auditapp.reporting.sections.assessment import bridge_table
 from auditapp.reporting.sections.data import what_is_left_out
 from auditapp.reporting.sections.fits import candidates
@@ -77,6 +77,9 @@ def _blocks(run: StoredRun, extras: Collection[Extra]) -> Parts:
     if run.results.monitoring:
         yield from _of_a_look(View.of(run), extras)
         return
+    if run.results.projection:
+        yield from _of_a_projection(View.of(run))
+        return
     yield from _data(run, columns="columns" in extras)
     if header.status != "completed":
         yield f"The run has no results. It is recorded as {header.status}: {header.error}"
@@ -112,6 +115,14 @@ def _of_a_look(view: View, extras: Collection[Extra]) -> Parts:
         yield _picked(large, most, "Large loss", "Unit", "Occurred", "Expected")
     first, *others = _findings(view.results, extras)
     yield from (replace(first, style="apart"), *others)
+
+
+def _of_a_projection(view: View) -> Parts:
+    yield projection.in_words(view)
+    yield Table(projection.years_table(view).rows)
+    for place, finding in enumerate(view.results.findings):
+        told = f"{finding.severity.upper()}: {kind_of(finding.code).label}. {finding.message}"
+        yield Text(told, "" if place else "apart")
 
 
 def _data(run: StoredRun, *, columns: bool) -> Iterator[str]:

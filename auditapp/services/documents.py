@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.records import DatasetFacts, DatasetVersion
 from auditapp.domain.result_rows import (
     DATA_ALONE,
+    FAN_LEVELS,
     TRUTH,
     CoverResult,
     ModelFit,
@@ -147,6 +149,7 @@ def run_document(run: StoredRun) -> Document:
         "findings": finding_documents(results),
         "review": review_document(run),
         **_look(run),
+        **_projection(run),
     }
 
 
@@ -162,6 +165,22 @@ def _look(run: StoredRun) -> Document:
         "units": _rows(units or [whole]),
         "monitored_months": [vars(r) | {"evidence": r.evidence} for r in results.monitored_months],
         "large_losses": _rows(results.large_losses),
+    }
+
+
+def _projection(run: StoredRun) -> Document:
+    if not run.results.projection:
+        return {}
+    whole, keys = run.results.whole, "year measure level value cumulative numerical_error"
+    return {
+        "projection": _rows(
+            (r for r in whole.projection if r.level in run.header.spec.levels), keys
+        ),
+        "fan": _rows(
+            (r for r in whole.projection if r.measure == "var" and r.level in FAN_LEVELS), keys
+        ),
+        "unit_projection": _rows(row for row in run.results.projection if row.unit != WHOLE_FILE),
+        "projected_years": _rows(run.results.projected_years),
     }
 
 

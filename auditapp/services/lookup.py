@@ -9,7 +9,7 @@ from typing import NamedTuple, get_args
 
 from auditapp.domain.errors import InputError
 from auditapp.domain.records import AuditEvent, DatasetVersion, RejectedRow
-from auditapp.domain.result_rows import Kind
+from auditapp.domain.result_rows import WITHOUT_A_MODEL, Kind
 from auditapp.domain.run_records import ReviewState, ReviewStatus, RunHeader, StoredRun
 from auditapp.ingest.values.dates import parse_date, parse_last_day
 from auditapp.services.documents import (
@@ -97,12 +97,13 @@ def stands_alone(run: RunHeader) -> bool:
     return run.status == "completed" and run.parent_id is None
 
 
-def refuse_a_look(run: RunHeader) -> None:
+def require_a_model(run: RunHeader) -> None:
     """For a job that needs a model or its figures."""
-    if run.kind == "monitoring":
+    if run.kind in WITHOUT_A_MODEL:
         raise InputError(
-            f"Run {run.id} is a monitoring run, which has no model or capital of its own. Name the "
-            f"run that it monitors, which is run {run.parent_id}."
+            f"Run {run.id} is a {run.kind} run, which has no model or capital of its own. Name the "
+            f"run that it {'monitors' if run.spec.look else 'projects'}, which is run "
+            f"{run.parent_id}."
         )
 
 

@@ -17,7 +17,7 @@ from auditapp.pipeline.steps.frequency import count_history
 from auditapp.pipeline.steps.history import history_by
 from auditapp.pipeline.steps.severity import losses_of
 from auditapp.services.documents import Document, dataset_document
-from auditapp.services.lookup import load_completed, read_current, refuse_a_look
+from auditapp.services.lookup import load_completed, read_current, require_a_model
 from auditapp.store import datasets, runs
 from auditapp.store.database import Database
 from auditapp.wording import first_few
@@ -56,7 +56,7 @@ def used_losses(
     with read_current(database) as connection:
         run = load_completed(connection, run_id)
         header, facts = run.header, run.header.dataset.facts
-        refuse_a_look(header)
+        require_a_model(header)
         require_known(header.unknown_settings, run_id)
         _require_single_losses(run)
         analysis = runs.ancestry(connection, header)[-1].kind

@@ -22,13 +22,12 @@ from auditapp.domain.model_names import SINGLE_SEVERITIES
 from auditapp.domain.periods import Period
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import StoredRun
-from auditapp.domain.scenarios import SCENARIO_UNIT
 from auditapp.fitting.severity.model import SeverityFit
 from auditapp.pipeline.analyses.base import AnnualAnalysis
 from auditapp.pipeline.counting import window_of
 from auditapp.pipeline.runner import Plan
 from auditapp.services.files import check_new_output, write_file
-from auditapp.services.lookup import completed_run, refuse_a_look
+from auditapp.services.lookup import completed_run, require_a_model
 from auditapp.services.read_settings import as_settings
 from auditapp.services.runs import inputs_of
 from auditapp.store import datasets
@@ -103,7 +102,7 @@ def write_new(path: Path, text: str | bytes) -> None:
 def write_model(database: Database, run_id: int, path: Path) -> None:
     """For an assessment, the file that it was given. For a capital run, its champion."""
     run = completed_run(database, run_id)
-    refuse_a_look(run.header)
+    require_a_model(run.header)
     with database.read() as connection:
         inputs = inputs_of(connection, run.header)
         if stated := inputs.spec.model_file:
@@ -138,7 +137,7 @@ def _lines(run: StoredRun, plan: Plan) -> Iterator[str]:
         settings["lowering_scenarios"] = spec.lowering_scenarios
     yield from _settings(settings | {"insurance_relief_cap": spec.insurance_relief_cap})
     for name, unit in plan.units.items():
-        if name == SCENARIO_UNIT:  # its scenarios make it again
+        if unit.stated and unit.stated.is_empty:  # its scenarios make it again
             continue
         results, model = run.results.by_unit[name], cast(AnnualAnalysis, unit).model
         stated = _stated(model, float(unit.data.facts.threshold), unit.spec.levels)

@@ -118,7 +118,8 @@ class _Reader:
         """A unit that scenarios name needs no model, if the file has no other kind of unit."""
         table, sections = self._table, dict(self._sections)
         further = [scenario for scenario in spec.scenario if not scenario.is_statement]
-        sources = {label_key(scenario.unit): scenario.unit for scenario in further}
+        named = (scenario.name if scenario.own_unit else scenario.unit for scenario in further)
+        sources = {label_key(name): name for name in named}
         if not (sections or table.keys() & set(_FORMS)):
             sections = {name: {} for name in sources.values() if name not in ("", WHOLE_FILE)}
         claims = self._claims(table, None)

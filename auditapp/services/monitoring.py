@@ -1,6 +1,5 @@
 """Makes a look: a run that compares the losses of one period with an earlier run's forecast."""
 
-import math
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -9,13 +8,11 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from auditapp.diagnostics.verdicts import PARENT_DIFFERS
 from auditapp.domain.errors import InputError
 from auditapp.domain.looks import Look, UnitState
 from auditapp.domain.marks import Group
 from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.records import DatasetFacts
-from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import RunHeader, RunRequest, StoredRun
 from auditapp.ingest.values.cells import CellError
 from auditapp.ingest.values.dates import parse_date, parse_last_day
@@ -24,7 +21,7 @@ from auditapp.pipeline.steps.rows import finding_rows
 from auditapp.pipeline.workers import IN_TURN, Workers
 from auditapp.services.assessment import by_unit
 from auditapp.services.files import STANDARD_INPUT
-from auditapp.services.lookup import load_completed, read_current
+from auditapp.services.lookup import read_current
 from auditapp.services.packs.datasets import with_columns
 from auditapp.services.read_settings import read_options
 from auditapp.services.recording import record_run
@@ -35,6 +32,7 @@ from auditapp.services.sources import (
     from_file_or_dataset,
     require_same_unit,
 )
+from auditapp.services.stored_models import differences_from, model_run, name_beside
 from auditapp.store import datasets, runs
 from auditapp.store.database import Connection, Database
 from auditapp.wording import first_few
@@ -42,7 +40,7 @@ from auditapp.wording import first_few
 Reader = Callable[[ReadOptions], LossSource]
 """Reads losses that are neither a file nor a dataset."""
 
-_LONGEST_YEARS, _SAME_MEAN = 50, 1e-4
+_LONGEST_YEARS = 50
 _NO_WINDOW: dict[str, Any] = {"window_start": None, "window_end": None}
 
 
@@ -62,13 +60,13 @@ def monitor(
     workers.progress("Reading")
     reason = None if reason is None else checked_text(reason, "--reason")
     with read_current(database) as connection:
-        model = _model(connection, run_id, database.notify)
+        model = model_run(connection, run_id, "monitored", database.notify)
         header = model.header
         inputs, options = inputs_of(connection, header), _options(connection, header)
         first, last = _period(start, end, options.year_end)
         kept, replaced = _place(runs.looks(connection, header), first, replacing=replacing)
         previous = runs.load(connection, kept[-1].id) if kept else None
-        name = _name(connection, header)
+        name = name_beside(connection, header, "monitoring")
     source = _source(database, losses, header, options, reading)
     if previous and previous.header.test_dataset:  # the run itself may name no currency
         require_same_unit(previous.header.test_dataset.facts, source.data.facts)
@@ -78,8 +76,7 @@ def monitor(
     workers.progress("Comparing")
     plan = Plan(replace(inputs, kind="monitoring", spec=spec, test_data=source.data))
     results = plan.results(workers)
-    if not _same_model(model.results, plan):
-        results = finding_rows([PARENT_DIFFERS]) + results
+    results = finding_rows(differences_from(model.results, plan)) + results
     request = RunRequest(
         name, "monitoring", header.dataset, spec, header.id, source.store(database)[0], reason
     )
@@ -90,24 +87,6 @@ def monitor(
             "again."
         )
     return stored, source
-
-
-def _model(connection: Connection, run_id: int, notify: Callable[[str], None]) -> StoredRun:
-    """A model has one series of looks, whichever of its runs is named."""
-    first = runs.ancestry(connection, runs.header_of(connection, run_id))[-1]
-    if first.kind not in ("capital", "assessment"):
-        raise InputError("Only a capital run or an assessment can be monitored. Name one of those.")
-    if first.id != run_id:
-        notify(f"Run {run_id} is about the model of run {first.id}, so that run is monitored.")
-    return load_completed(connection, first.id)
-
-
-def _name(connection: Connection, model: RunHeader) -> str:
-    """Looks have a name apart, so that they take no version of any model."""
-    name = f"{model.name}-monitoring"
-    while any(run.kind != "monitoring" for run in runs.named(connection, name)):
-        name += "-looks"
-    return name
 
 
 def _period(start: str, end: str, year_end: int | None) -> tuple[date, date]:
@@ -189,16 +168,6 @@ def _look(
     return look.model_copy(
         update=carried | {"follows": previous.header.id, "states": states, "path": path}
     )
-
-
-def _same_model(stored: RunResults, plan: Plan) -> bool:
-    """Whether each unit, as it was built again, has the mean that the run stored."""
-    for name, model in plan.models().items():
-        champion = stored.by_unit[name].champion
-        mean = champion.mean if champion else None
-        if mean is not None and not math.isclose(mean, model.mean(), rel_tol=_SAME_MEAN):
-            return False
-    return True
 
 
 def _options(connection: Connection, model: RunHeader) -> ReadOptions:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from auditapp.domain.errors import DatabaseError, InputError, ReportError
+from auditapp.domain.result_rows import WITHOUT_A_MODEL
 from auditapp.ingest.values.cells import CellError
 from auditapp.ingest.values.dates import parse_last_day
 from auditapp.render import pdf
@@ -18,7 +19,7 @@ from auditapp.reporting.plain import result_files
 from auditapp.services.files import draft_beside, read_file, read_section, undoable_move
 from auditapp.services.lookup import load_completed, read_current
 from auditapp.services.report_path import check_report_path, files_named_in, may_replace
-from auditapp.store import datasets, integrity, reports, runs
+from auditapp.store import datasets, integrity, movements, reports, runs
 from auditapp.store.database import Connection, Database
 from auditapp.wording import printable
 
@@ -109,17 +110,18 @@ class Rendered:
 def read_report_data(connection: Connection, run_id: int) -> ReportData:
     """Reads all that a report shows, and refuses any row that the audit chain does not record."""
     run = load_completed(connection, run_id)
-    if run.results.monitoring:
+    if run.header.kind in WITHOUT_A_MODEL:
         integrity.check_evidence(connection, [run.header])
         return ReportData(run, reports.head_to_print(connection, run, ()), (), ())
     header, first = run.header, runs.ancestry(connection, run.header)[-1]
     family = [first, *runs.followers(connection, first)]
-    relatives = [
+    others = [
         runs.load(connection, other.id)
         for other in sorted(family, key=lambda other: other.id)
-        if other.id != run_id and "stress" not in (other.kind, header.kind)
+        if other.id != run_id and header.kind != "stress"
     ]
-    head = reports.head_to_print(connection, run, relatives)
+    explained = movements.latest(connection, run_id)
+    head = reports.head_to_print(connection, run, others, explained.event if explained else 0)
     series = runs.listing(connection, header.name, head.occurred_at)
     figures = runs.figures_like(connection, header.name, run.results.headline)
     earlier = [
@@ -129,14 +131,15 @@ def read_report_data(connection: Connection, run_id: int) -> ReportData:
     ]
     data = ReportData(run, head, datasets.period_counts(connection, header.dataset), earlier)
     integrity.check_evidence(connection, family)
-    previous = None
     for quoted in {other.header.id for other in (*data.listed, data.compared) if other}:
-        other = runs.load(connection, quoted)  # which refuses a figure that was changed
-        if data.compared and quoted == data.compared.header.id:
-            previous = other
+        runs.load(connection, quoted)  # which refuses a figure that was changed
     of_losses = header.dataset.facts.form == "losses"
     largest = datasets.largest(connection, header.dataset, _LARGEST_LISTED) if of_losses else []
-    return replace(data, largest=largest, previous=previous, relatives=relatives)
+    relatives = [other for other in others if other.header.kind != "stress"]
+    stresses = [other for other in others if other.header.kind == "stress"]
+    return replace(
+        data, largest=largest, explained=explained, relatives=relatives, stresses=stresses
+    )
 
 
 def render_report(

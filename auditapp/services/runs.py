@@ -20,6 +20,7 @@ from auditapp.domain.spec import (
     OF_AN_EXTRACT,
     SCENARIO_SETTINGS,
     SECTIONS,
+    SHOCK_SETTINGS,
     Spec,
     require_known,
 )
@@ -28,7 +29,7 @@ from auditapp.pipeline.runner import Plan, RunInputs
 from auditapp.pipeline.steps.rows import finding_rows
 from auditapp.pipeline.workers import IN_TURN, Workers, task_seed
 from auditapp.services.files import read_file
-from auditapp.services.lookup import completed_run, refuse_a_look
+from auditapp.services.lookup import completed_run, require_a_model
 from auditapp.services.read_settings import read_options, with_dates_read
 from auditapp.services.recording import record_run
 from auditapp.services.side_files import NO_SIDE_FILES, SideFiles, SideTables
@@ -132,10 +133,12 @@ def follow_up(
         )
     parent = completed_run(database, parent_id)
     header = parent.header
-    refuse_a_look(header)
+    require_a_model(header)
     # The parent may have skipped its validation, and this run's specification must not say so.
     validation = "full" if kind == "validation" else None
-    spec = header.spec.changed({**settings, "validation": validation})
+    # A shock that is not given is not taken from the parent.
+    spec = header.spec.reset(SHOCK_SETTINGS) if kind == "stress" else header.spec
+    spec = spec.changed({**settings, "validation": validation})
     with database.read() as connection:
         inputs = inputs_of(connection, header)
     tested_on = None if against is None else _test_source(database, against, header, inputs.data)

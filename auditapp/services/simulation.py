@@ -1,5 +1,6 @@
 """Draws a loss file from a stated model."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -30,6 +31,8 @@ class Simulation:
     threshold: float = 0.0
     periods: int | None = None
     """If given, the file has the totals of so many undated periods, and `frequency` is of one."""
+    units: tuple[str, ...] = ()
+    """Each loss belongs to one of them, with equal chances."""
 
     @property
     def typical(self) -> Typical:
@@ -51,6 +54,10 @@ def simulated_file(model: Simulation) -> tuple[bytes, int]:
         raise InputError(f"--threshold must be zero or more, not {model.threshold}.")
     rng = np.random.default_rng(as_whole_number(model.seed, "--seed", least=0))
     is_of_totals = model.periods is not None
+    if model.units and is_of_totals:
+        raise InputError("--unit is for single losses. Leave out --unit or --periods.")
+    for name in (name for name in model.units if not re.fullmatch(r"\w[\w &/-]*", name)):
+        raise InputError(f"--unit cannot be {name!r}. Use letters, digits and spaces.")
     option = "--periods" if is_of_totals else "--years"
     size = as_whole_number(model.periods, option, least=1) if is_of_totals else model.years
     too_many = f"That is more than {ROWS:,} losses or rows. Lower --frequency or {option}."
@@ -87,6 +94,9 @@ def simulated_file(model: Simulation) -> tuple[bytes, int]:
                 for day, amount in zip(days.tolist(), drawn(count).tolist(), strict=True)
                 if amount >= model.threshold
             ]
+        if model.units:
+            drawn_units = ["unit", *rng.choice(model.units, len(lines) - 1).tolist()]
+            lines = [f"{line},{unit}" for line, unit in zip(lines, drawn_units, strict=True)]
     return "\n".join([*lines, ""]).encode(), len(lines) - 1
 
 

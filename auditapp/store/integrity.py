@@ -99,9 +99,14 @@ def runs_with_altered_figures(connection: Connection, ids: Sequence[int]) -> lis
     return [run for block in blocks if altered(block) for run in block if altered([run])]
 
 
+def check_records(connection: Connection, run_id: int, kinds: Sequence[Table]) -> None:
+    """Checks the rows of those tables that were added to a run after it was made."""
+    _refuse(f"run {run_id}", verify_part(connection, dict.fromkeys(kinds, (run_id,))))
+
+
 def check_reports(connection: Connection, run_id: int) -> None:
     """Checks the rows that say which reports of a run were issued."""
-    _refuse(f"run {run_id}", verify_part(connection, {tables.reports: [run_id]}))
+    check_records(connection, run_id, [tables.reports])
 
 
 def check_dataset(connection: Connection, dataset: DatasetVersion, *, records: bool = True) -> None:

@@ -22,7 +22,7 @@ ACTIONS = (
     "schema.triggers-restored",
     "schema.rights-restored",
     "dataset.imported",
-    *(f"run.{what}" for what in ("started", "completed", "failed", "interrupted")),
+    *(f"run.{what}" for what in ("started", "completed", "failed", "interrupted", "explained")),
     *(f"review.{what}" for what in ("submitted", "responded", "approved", "rejected")),
     "report.issued",
 )
@@ -67,12 +67,20 @@ def append_with_row(
     run: RunHeader,
     table: Table,
     row: Mapping[str, object],
+    parts: Mapping[Table, Sequence[Mapping[str, object]]] | None = None,
 ) -> None:
-    """Writes one row about a run, with its actor, keyed by the event that vouches for it."""
+    """Writes one row about a run, with its actor, keyed by the event that vouches for it.
+
+    The rows of its `parts` get the same key, and their positions.
+    """
     number = next_number(connection, audit_events.c.sequence)
     signed = {"event": number, "run_id": run.id, "actor": current_actor(connection)}
     connection.execute(table.insert(), {**signed, **row})
-    covers = [(table, table.c.event == number)]
+    filled = {part: rows for part, rows in (parts or {}).items() if rows}
+    for part, rows in filled.items():
+        placed = [{**signed, "position": at, **cells} for at, cells in enumerate(rows, 1)]
+        connection.execute(part.insert(), placed)
+    covers = [(written, written.c.event == number) for written in (table, *filled)]
     if not _stored(connection, *covers[0]).rows:
         raise DatabaseError(
             f"The database did not keep the row in {table.name}. For details, run: auditapp audit "

@@ -28,13 +28,13 @@ class Issue:
 
 
 def head_to_print(
-    connection: Connection, run: StoredRun, relatives: Sequence[StoredRun]
+    connection: Connection, run: StoredRun, relatives: Sequence[StoredRun], explained_in: int = 0
 ) -> AuditEvent:
     """The chain's head when the run was first reported with it and `relatives` as they are.
 
     A later copy prints the same one, so that it has the same bytes.
     """
-    changed = max(shown.last_change for shown in (run, *relatives))
+    changed = max(explained_in, *(shown.last_change for shown in (run, *relatives)))
     earlier = select(reports.c.head_event).filter_by(run_id=run.header.id)
     first = connection.scalar(
         earlier.where(reports.c.head_event >= changed).order_by(reports.c.event).limit(1)

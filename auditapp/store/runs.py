@@ -22,7 +22,7 @@ from sqlalchemy import (
 from auditapp.domain.errors import AlteredRecordError, InputError
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.records import AuditEvent, DatasetVersion
-from auditapp.domain.result_rows import RiskMeasure, RunStatus, row_of
+from auditapp.domain.result_rows import WITHOUT_A_MODEL, RiskMeasure, RunStatus, row_of
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import OtherRole, ReviewStatus, RunHeader, RunRequest, StoredRun
 from auditapp.domain.spec import stored_spec
@@ -34,6 +34,7 @@ from auditapp.store.database import next_number
 from auditapp.store.digests import Columns, as_columns, manifest, of_rows, of_text
 from auditapp.store.encodings import text_converter
 from auditapp.store.tables import (
+    MOVEMENT_TABLES,
     RESULT_ROWS,
     RESULTS,
     audit_events,
@@ -210,17 +211,17 @@ def looks(connection: Connection, run: RunHeader) -> list[RunHeader]:
 
 
 def followers(connection: Connection, run: RunHeader) -> list[RunHeader]:
-    """The completed validations and resamplings that descend from the run."""
-    later = _children(connection, run, runs.c.kind != "monitoring")
+    """The completed validations, resamplings and stress tests that descend from the run."""
+    later = _children(connection, run, runs.c.kind.not_in(WITHOUT_A_MODEL))
     return [descendant for child in later for descendant in (child, *followers(connection, child))]
 
 
 def family(connection: Connection, run: RunHeader) -> list[RunHeader]:
     """The runs that are about the same model: the run, those it follows, and those following it.
 
-    A monitoring run stands alone. It judges later losses, and not how the model was made.
+    A look or a projection stands alone. It is about later years, and not how the model was made.
     """
-    if run.kind == "monitoring":
+    if run.kind in WITHOUT_A_MODEL:
         return [run]
     return [*ancestry(connection, run), *followers(connection, run)]
 
@@ -332,7 +333,7 @@ def sealed_rows(connection: Connection, run: StoredRun) -> dict[str, list[dict[s
         runs: runs.c.id == header.id,
         datasets: datasets.c.id.in_(ids),
         run_libraries: run_libraries.c.run_id == header.id,
-        reports: reports.c.run_id == header.id,
+        **{table: table.c.run_id == header.id for table in (reports, *MOVEMENT_TABLES)},
         audit_events: or_(event.run_id == header.id, imports, superseding),
     }
     return {

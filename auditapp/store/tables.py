@@ -26,6 +26,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.schema import SchemaItem
 
+from auditapp.domain.movement import CauseChange, ChangedLoss, MovedVar
 from auditapp.domain.records import (
     GivenMoment,
     PeriodCount,
@@ -235,6 +236,17 @@ finding_responses = _of_event(
     *_required(UtcTime, "recorded_at"),
     ForeignKeyConstraint(["run_id", "finding"], ["findings.run_id", "findings.position"]),
 )
+
+movements = _of_event(
+    "movements",
+    Column("earlier_run", Integer, ForeignKey("runs.id"), nullable=False),
+    *_columns(MovedVar),
+    *_required(Text, "notes"),
+    *_required(UtcTime, "recorded_at"),
+)
+movement_causes = _of_event("movement_causes", _number("position"), *_columns(CauseChange))
+movement_losses = _of_event("movement_losses", _number("position"), *_columns(ChangedLoss))
+MOVEMENT_TABLES = (movements, movement_causes, movement_losses)
 
 audit_events = Table(
     "audit_events",

@@ -14,7 +14,12 @@ from auditapp.aggregation.net_years import NetYears
 from auditapp.domain.covers import Cover
 from auditapp.domain.errors import InputError
 from auditapp.domain.spec import Spec
-from auditapp.pipeline.steps.insurance import net_of_a_firm, net_of_a_unit, placed_covers
+from auditapp.pipeline.steps.insurance import (
+    net_of_a_firm,
+    net_of_a_unit,
+    net_years_of,
+    placed_covers,
+)
 from auditapp.pipeline.workers import silent
 from benchmarks.insurance import CASES, LEVELS, Case, our_var, plain_net_years, plain_var
 from tests.aggregation.test_scenarios import model
@@ -107,7 +112,9 @@ def test_a_shared_annual_limit_agrees_with_one_unit_that_has_both_frequencies():
     independence = with_tau("gaussian", np.eye(2), 4)
     years = SimulatedYears.drawn(margins, independence, 400_000, np.random.default_rng(2))
     spec = Spec().changed({"insurance": [cover], "levels": LEVELS})
-    found = net_of_a_firm(years, placed_covers(spec.insurance, {"A": "A", "B": "B"}), spec)
+    found = net_of_a_firm(
+        net_years_of(years, placed_covers(spec, {"A": "A", "B": "B"}), spec), spec
+    )
     assert found.figures[0] == pytest.approx(np.quantile(plain, LEVELS), rel=0.03)
     [row], whole = found.covers, model("poisson(8)", "lognormal(0, 1.2)")
     assert row.expected_recovery == pytest.approx(
@@ -160,7 +167,7 @@ def test_net_is_never_above_gross_and_more_cover_never_raises_it(seed, few_years
     ],
 )
 def test_covers_may_be_stacked_and_may_not_overlap(covers, overlap):
-    own, lines = Spec().changed({"insurance": covers}).insurance, {"A": "Line", "B": "Line"}
+    own, lines = Spec().changed({"insurance": covers}), {"A": "Line", "B": "Line"}
     if overlap:
         with pytest.raises(InputError, match="'Cover 1' and 'Cover 2' overlap"):
             placed_covers(own, lines)

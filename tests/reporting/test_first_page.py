@@ -13,13 +13,15 @@ from scipy import stats
 
 from auditapp.domain.result_rows import ModelVerdict
 from auditapp.reporting.conclusion import standing
-from auditapp.reporting.movement import steps_between
 from auditapp.reporting.related import Sources
 from auditapp.reporting.scorecard import scorecard
+from auditapp.reporting.sections.movement import waterfall_steps
 from auditapp.reporting.view import View
 from auditapp.services.lookup import stored_run
+from auditapp.services.report import read_report_data
 from auditapp.store.database import Database
-from auditapp.wording import figure
+from auditapp.wording import figure, signed
+from tests.services.test_packs import forge
 from tests.support import loss_csv
 
 pytestmark = pytest.mark.acceptance
@@ -88,19 +90,32 @@ def test_the_exceedance_curve_is_that_of_the_model_and_has_the_recorded_years(cl
     assert years[:, 1] == pytest.approx(np.arange(1, 9) / 9)
 
 
-def test_the_bridge_parts_the_new_losses_from_a_change_of_specification(cli, losses, quick):
+def test_the_report_shows_the_stored_explanation_and_nothing_that_was_altered(
+    cli, database, losses, quick, tamper, no_pdf
+):
     def value(*options):
         run = cli.json("run", losses, *quick, "--from", 2015, "--name", "c", *options)
         return run["capital"][3]["value"]
 
     old, new = value("--to", 2021), value("--to", 2022, "--champion", "lognormal")
-    between = value("--to", 2021, "--champion", "lognormal")
-    causes, values = zip(*steps_between(stored(1), stored(2)), strict=True)
-    assert causes == ("Version 1", "Restated losses and specification", "Losses after 2021")
-    assert values == pytest.approx([old, between, new], rel=1e-3)
-    assert [step.cause for step in steps_between(stored(1), stored(3))][1:] == ["Specification"]
+    between = value("--to", 2022)
     cli.ok("report", 2, "--output", "r.html")
     assert "which is the last version before this one and has no approval" in text_of("r.html")
+    assert "auditapp runs diff 1 2 --store" in text_of("r.html")
+    assert "earlier one first" in cli("runs", "diff", 2, 1, "--store").err
+    assert cli.json("runs", "diff", 1, 2, "--store")["stored"]
+    with database.read() as connection:
+        labels, values = zip(*waterfall_steps(read_report_data(connection, 2)), strict=True)
+    assert labels == ("Run 1", "New year", "Specification")
+    assert values == pytest.approx([old, between, new], rel=1e-6)
+    cli.ok("runs", "export", 2, "--output", "pack")
+    told = text_of("pack/report.pdf")
+    assert (f"New year {signed(between - old)}" in told, "--store" in told) == (True, False)
+    assert cli.json("audit", "verify", "--pack", "pack")["ok"]
+    forge("record.json", lambda text: text.replace(b'"new-year"', b'"software"'))
+    assert "movement_causes" in cli("audit", "verify", "--pack", "pack").out
+    tamper("UPDATE movement_causes SET cause = 'software'")
+    assert "does not match the audit chain" in cli("report", 2, "--output", "s.html").err
 
 
 @pytest.mark.parametrize("database", ["sqlite"], indirect=True)

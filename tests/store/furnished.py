@@ -1,9 +1,11 @@
 """A small database with a row in every table."""
 
 from dataclasses import fields
+from datetime import date
 from decimal import Decimal
 from typing import Literal, get_args, get_origin
 
+from auditapp.domain.movement import CauseChange, ChangedLoss, Explanation, MovedVar
 from auditapp.domain.read_options import ReadOptions
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import RunRequest
@@ -12,7 +14,7 @@ from auditapp.ingest.files.archives import File, bundle
 from auditapp.ingest.records.losses import read_losses
 from auditapp.services.recording import record_run
 from auditapp.services.sources import LossSource
-from auditapp.store import ledger, reports, reviews
+from auditapp.store import ledger, movements, reports, reviews
 
 _FILES = {
     "losses": (b"date,amount,line\n2020-01-05,1.10,Z\xc3\xbcrich\n2020-01-06,TBD,b\n", ("line",)),
@@ -48,4 +50,8 @@ def furnish(database):
     with database.write() as connection:
         reviews.add_review(connection, run.header, "submit", "Please")
         reviews.add_response(connection, run.header, 1, "x", "Seen")
+        loss = ChangedLoss("x", "restated", "E1", date(2020, 1, 5), 2, 2, *[Decimal("1.10")] * 3)
+        causes = (CauseChange("x", "restated", 0.1),)
+        found = Explanation(MovedVar(0.9, 0.1, 0.2, 0.1, 0.1), causes, (loss,))
+        movements.add(connection, run.header, run.header, found, ["x"])
         reports.add(connection, run, ledger.head(connection), "r.pdf", "pdf", b"%PDF")

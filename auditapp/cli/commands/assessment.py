@@ -1,4 +1,4 @@
-"""The commands for a model that someone else built, for stress tests, and for monitoring."""
+"""The commands for a model that someone else built, and for stress tests, projections and looks."""
 
 import re
 from dataclasses import replace
@@ -57,10 +57,30 @@ def stress(run: RunName, settings: Given, common: Common) -> None:
 
     Example: auditapp stress 3 --tail 1.2 --loss "Flood=5e7/50" --target 2e8
     """
-    settings["stress_losses"] = [_named_loss(text) for text in settings.get("stress_losses", ())]
-    # A shock that is not given is not taken from RUN.
-    shocks = {key: settings.get(key, ()) for key in options.settings_of("stress")}
-    follow("stress", run, shocks, common)
+    follow("stress", run, _with_losses_read(settings), common)
+
+
+@app.add("report reason jobs scheduler verbose")
+def project(
+    run: RunName,
+    settings: Given,
+    common: Common,
+    exposure: Path | None = option("FILE", "A table of the planned exposure in each year."),
+) -> None:
+    """Project a run's model over one to five years, and give each year's and the cumulative loss.
+
+    The results are stored as a new run. Any shocks apply together, in every year.
+
+    Example: auditapp project capital --years 3 --exposure plan.csv --report plan.pdf
+    """
+    from auditapp.services import projection
+
+    given = _with_losses_read(settings), exposure, common.reason
+    make_run(
+        common,
+        lambda db, workers: (projection.project(db, common.run_id(run), *given, workers), None),
+        [str(exposure) if exposure else None],
+    )
 
 
 @app.add("report reason fail_on verbose", reading=options.reading(listed=False))
@@ -119,6 +139,10 @@ def write_model(
     model_export.write_model(common.database, run_id, path)
     summary = f"Wrote {path}.\n{common.next_step(f'assess {quoted(str(path))}')}"
     common.show({"model": {"run": run_id, "path": str(path)}}, summary)
+
+
+def _with_losses_read(settings: Given) -> Given:
+    return settings | {"stress_losses": list(map(_named_loss, settings.get("stress_losses", ())))}
 
 
 def _named_loss(text: str) -> tuple[str, float, float]:

@@ -121,6 +121,9 @@ def simulate(
         "N", "Write the count and the total of N undated periods. The frequency is then of one."
     ),
     threshold: float = option("X", "Omit losses below X.", default=0.0),
+    unit: list[str] | None = option(
+        "NAME", "Divide the losses at random among units. Repeat this option for each unit."
+    ),
     seed: int = option("N", "The seed of the random numbers.", default=1),
     output: Path = option("OUT.csv", "The file to write.", default=Path("simulated.csv")),
 ) -> None:
@@ -130,9 +133,12 @@ def simulate(
     """
     from auditapp.services.simulation import Simulation, write_simulation
 
-    model = Simulation(frequency, severity, years, last_year, seed, threshold, periods)
+    model = Simulation(
+        frequency, severity, years, last_year, seed, threshold, periods, tuple(unit or ())
+    )
     rows, typical = write_simulation(model, output), model.typical
     recorded_from = f" --threshold {threshold!r}" if threshold else ""
+    recorded_from += " --unit unit" if unit else ""
     written = counted(rows, "simulated loss", "simulated losses")
     told, command = typical.in_words, "run"
     if periods:

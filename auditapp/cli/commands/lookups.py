@@ -102,8 +102,8 @@ def list_runs(
     kind: str | None = option("KIND", "Only the runs of this kind, such as capital.", "--kind"),
     last: int | None = option(
         "N",
-        "Only the last N completed runs. Looks, validations, resamplings and stress tests are left "
-        "out, unless --kind or --state selects them.",
+        "Only the last N completed runs. Those that follow another run, such as a validation or a "
+        "look, are left out, unless --kind or --state selects them.",
         min=1,
     ),
     as_of: str | None = option("DATE", "Show the runs as they were at the end of this date (UTC)."),
@@ -171,6 +171,9 @@ def diff_runs(
     common: Common,
     old: str = argument("A", "The earlier run: its number, or NAME@1."),
     new: str = argument("B", "The later run: its number, NAME@2, or NAME for the latest."),
+    store: bool = option(
+        None, "Keep the explanation, so that the report of B shows it.", "--store", default=False
+    ),
 ) -> None:
     """Explain why capital moved between two runs.
 
@@ -185,7 +188,7 @@ def diff_runs(
     first, second = common.run_id(old), common.run_id(new)
     with progress_bar() as progress:
         progress("Comparing")
-        found = explain_movement(common.database, first, second)
+        found = explain_movement(common.database, first, second, store=store)
     if common.as_json:
         print_json(found.document())
     elif common.as_csv:

@@ -9,9 +9,10 @@ from auditapp.cli.output import print_table, say, say_blocks, say_unshown, say_w
 from auditapp.cli.summaries.dataset import print_bridge
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.titles import model_label
-from auditapp.render.blocks import Table
+from auditapp.render.blocks import Table, Text
 from auditapp.render.cells import Cell, amount, interval, number
 from auditapp.reporting.plain import plain
+from auditapp.reporting.sections.movement import causes_in_words, causes_table, losses_table
 from auditapp.wording import (
     counted,
     figure,
@@ -23,9 +24,7 @@ from auditapp.wording import (
 )
 
 if TYPE_CHECKING:
-    from auditapp.services.audit.causes import Explanation
     from auditapp.services.audit.comparison import Difference
-    from auditapp.services.audit.data_steps import Cause
     from auditapp.services.audit.movement import FigureMovement, Movement
     from auditapp.services.audit.replay import Replay
     from auditapp.services.audit.verify import DatabaseCheck
@@ -33,18 +32,6 @@ if TYPE_CHECKING:
     from auditapp.store.verification import Problem
 
 _MOST_SHOWN, _LONGEST_VALUE = 30, 400
-_UNITS_OF_A_CAUSE = 4
-_CAUSES = {
-    "removed": "Removed losses",
-    "index": "Price index and exchange rates",
-    "restated": "Restated losses",
-    "late-losses": "Late losses",
-    "new-year": "New year",
-    "exposure": "Exposure",
-    "specification": "Specification",
-    "simulation-error": "Simulation error",
-    "software": "Software",
-}
 
 
 def of_database(verdict: "DatabaseCheck") -> Iterator[str]:
@@ -197,8 +184,9 @@ def print_movement(movement: "Movement") -> None:
         models = groupby([movement.old.results.headline.model, *later])
         labels = (model_label(name) for name, _ in models)
         say_wrapped(f"Champion: {' -> '.join(labels)}")
-    _print_causes(movement.explanation)
-    say_blocks(*_moments(movement))
+    found = movement.explanation
+    told = Text(causes_in_words(found), "apart")
+    say_blocks(causes_table(found), told, losses_table(found), *_moments(movement))
     if movement.data:
         say("\nData")
         print_bridge(movement.data)
@@ -212,71 +200,10 @@ def print_movement(movement: "Movement") -> None:
         say_wrapped(f"\nReason given: {reason}")
     for note in movement.notes:
         say_wrapped(f"\n{note}")
-
-
-def _print_causes(explanation: "Explanation") -> None:
-    if not explanation.causes:
-        return
-    top = explanation.headline
-    rows = [["Cause", "Change"], *_cause_rows(explanation), ["All causes", signed(top.change)]]
-    say(f"\nWhy {measure_name('var', top.level)} moved")
-    print_table(rows, right=[1])
-    say_wrapped(f"\n{_causes_in_words(explanation)}")
-    if explanation.losses:
-        say_wrapped(
-            "\nThese single losses changed most. They are ranked by the change in their amount, "
-            "and not by their effect on capital."
+    if movement.is_stored:
+        say(
+            f"\nThe explanation is stored. The report of run {movement.new.header.id} now shows it."
         )
-        _print_changed_losses(explanation)
-
-
-def _cause_rows(explanation: "Explanation") -> Iterator[list[str]]:
-    for cause, change in explanation.by_cause.items():
-        yield [_CAUSES[cause], signed(change)]
-        parts = [row for row in explanation.causes if row.cause == cause]
-        if [row.unit for row in parts] == [WHOLE_FILE]:
-            continue
-        shown = parts if len(parts) <= _UNITS_OF_A_CAUSE + 1 else parts[:_UNITS_OF_A_CAUSE]
-        for row in shown:
-            name = "The firm as a whole" if row.unit == WHOLE_FILE else row.unit
-            yield [f"  {name}", signed(row.change)]
-        if rest := parts[len(shown) :]:
-            yield [f"  {len(rest):,} others", signed(sum(row.change for row in rest))]
-
-
-def _causes_in_words(explanation: "Explanation") -> str:
-    top, totals = explanation.headline, explanation.by_cause
-    name, change = measure_name("var", top.level), top.change or 0.0
-    main, *others = sorted(totals, key=lambda cause: -abs(totals[cause]))
-    part = next(row for row in explanation.causes if row.cause == main)
-    against = next((cause for cause in others if totals[cause] * totals[main] < 0), None)
-
-    def told(cause: "Cause") -> str:
-        return f"{_CAUSES[cause].lower()} ({signed(totals[cause])})"
-
-    return sentences(
-        f"{name} {'rose' if change > 0 else 'fell'} by {figure(abs(change))}, from "
-        f"{figure(top.old)} to {figure(top.new)}."
-        if change
-        else f"{name} did not move.",
-        f"The {'largest' if others else 'only'} cause is {told(main)}.",
-        part.unit != WHOLE_FILE and f"Its largest part is in {part.unit} ({signed(part.change)}).",
-        against and f"The largest cause in the other direction is {told(against)}.",
-        top.standard_error
-        and f"The figure is simulated, with a standard error of {figure(top.standard_error, 2)}. "
-        "A change of about that size or less may be partly chance.",
-    )
-
-
-def _print_changed_losses(explanation: "Explanation") -> None:
-    rows = [["Loss", "Date", "Unit", "Cause", "Before", "After"]]
-    for loss in explanation.losses:
-        line = f"line {loss.new_line}" if loss.new_line else f"old line {loss.old_line}"
-        amounts = (figure(a if a is None else float(a)) for a in (loss.old_amount, loss.new_amount))
-        rows.append([loss.event_id or line, str(loss.date or ""), loss.unit, loss.cause, *amounts])
-    if all(loss.unit == WHOLE_FILE for loss in explanation.losses):
-        rows = [[*row[:2], *row[3:]] for row in rows]
-    print_table(rows, right=range(len(rows[0]) - 2, len(rows[0])))
 
 
 def _moved(row: "FigureMovement") -> list[str]:

@@ -8,8 +8,8 @@ from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import StoredRun
 from auditapp.render.blocks import Parts, Text, section
 from auditapp.reporting.conclusion import conclusion
-from auditapp.reporting.document import evidence, look_sections, results_sections
-from auditapp.reporting.sections import firm, model, monitoring, record, validation
+from auditapp.reporting.document import BESIDE_A_MODEL, evidence, results_sections
+from auditapp.reporting.sections import firm, model, record, validation
 from auditapp.reporting.sections.data import period_in_words
 from auditapp.reporting.summary import run_summary, run_title, where_found
 from auditapp.reporting.view import View
@@ -41,8 +41,8 @@ def print_run(run: StoredRun) -> None:
 
 def _details(view: View) -> Parts:
     """The report's own sections, less those about the file, the review and each unit."""
-    if view.results.monitoring:
-        yield from (*monitoring.first_page(view), *look_sections(view, "sheets"))
+    if kind := BESIDE_A_MODEL.get(view.run.header.kind):
+        yield from (*kind.first_page(view), *kind.sections(view, with_charts=False))
         return
     yield period_in_words(view)
     if view.results.bridge_steps and not view.results.stresses:

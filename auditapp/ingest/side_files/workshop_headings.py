@@ -21,6 +21,7 @@ _HEADINGS = {
     "scale": r"^((amounts?|loss|money|value) )?(scale|scaling|multiplier|denomination)( factor)?$"
     r"|^(amounts?|loss|money|monetary|currency|value) units?$|^(amounts|values|figures) in$"
     r"|^(unit|scale) of (the )?(amounts?|money)$|^(skala|skalierung|echelle|escala)$",
+    "own_unit": r"^(own|separate) unit$",
     "bad_case_level": r"^(bad|worst|severe) case (level|percentile|quantile)$|^(percentile|level)$",
     "low": r"^(low|lower)\b|^p ?0?5$|^5 ?(th|%)",
     "high": r"^(high|upper)\b",

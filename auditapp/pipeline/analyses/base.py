@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from auditapp.aggregation.scenarios import ExpertJudgement
+from auditapp.aggregation.shocks import more_often
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError
@@ -34,6 +36,12 @@ class Detail:
 
 WHOLE = Detail(True, None, 1.0, is_joined=False)
 ONE_OF_MANY = Detail(False, 1e-4, 0.1, is_joined=True)
+
+
+class YearsAhead(NamedTuple):
+    model: UnitModel
+    is_carried: bool
+    """Whether the years share an uncertain level. If not, `model` must be of only one year."""
 
 
 class Analysis(ABC):
@@ -98,6 +106,11 @@ class AnnualAnalysis(Analysis):
     def with_scenarios(self) -> UnitModel:
         """The model that gives the capital."""
         return ExpertJudgement.of(self.spec).applied_to(self.model)
+
+    def years_ahead(self, volumes: Array) -> YearsAhead:
+        """The `model` of later years. `volumes` has each's exposure, or zero to leave it out."""
+        model, factor = self.model, float(volumes.sum())
+        return YearsAhead(model if factor == 1 else more_often(model, factor), is_carried=False)
 
     @property
     def estimated(self) -> tuple[UnitModel, Spec]:

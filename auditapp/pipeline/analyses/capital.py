@@ -19,7 +19,7 @@ from auditapp.domain.result_rows import Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
 from auditapp.fitting.tail.sharing import FromOtherUnits
-from auditapp.pipeline.analyses.base import WHOLE, AnnualAnalysis, Detail
+from auditapp.pipeline.analyses.base import WHOLE, AnnualAnalysis, Detail, YearsAhead
 from auditapp.pipeline.analyses.compound import CompoundAnalysis
 from auditapp.pipeline.analyses.decompounding import DecompoundingAnalysis
 from auditapp.pipeline.analyses.disentangling import DisentanglingAnalysis
@@ -112,6 +112,9 @@ class CapitalAnalysis(AnnualAnalysis):
     @property
     def model(self) -> UnitModel:
         return self.champion.model
+
+    def years_ahead(self, volumes: Array) -> YearsAhead:
+        return self.champion.years_ahead(volumes)
 
     @property
     def reconstructed_totals(self) -> Array | None:

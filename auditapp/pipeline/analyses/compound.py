@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from auditapp.aggregation.shocks import times_as_many
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.data import history_findings, maybe_totals
 from auditapp.diagnostics.figures import disagreements, extrapolation
+from auditapp.domain.arrays import Array
 from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import Kind
 from auditapp.domain.results import RunResults
@@ -15,7 +17,7 @@ from auditapp.fitting.predictive import predictive_severity
 from auditapp.fitting.tail.prior import TailPrior
 from auditapp.fitting.tail.sharing import FromOtherUnits
 from auditapp.forecasting.monitoring import YearlyRate
-from auditapp.pipeline.analyses.base import AnnualAnalysis, Detail
+from auditapp.pipeline.analyses.base import AnnualAnalysis, Detail, YearsAhead
 from auditapp.pipeline.analyses.forecast import ForecastAnalysis
 from auditapp.pipeline.analyses.frequency import FrequencyAnalysis
 from auditapp.pipeline.analyses.severity import SeverityAnalysis
@@ -79,6 +81,15 @@ class CompoundAnalysis(AnnualAnalysis):
             return rate
         years = counts.counts.size / counts.period.per_year
         return rate._replace(spread=rate.spread + (rate.spread + 1 / rate.mean) / years)
+
+    def years_ahead(self, volumes: Array) -> YearsAhead:
+        if not isinstance(self._counts, ForecastAnalysis):
+            return super().years_ahead(volumes)
+        model, forecast = self.model, self._counts.chosen
+        count = forecast.years.activity_forecast.over(volumes)
+        if forecast.named:  # the user's family has no uncertain level. It takes the mean
+            count = times_as_many(model.frequency, count.mean() / model.frequency.mean())
+        return YearsAhead(model._replace(frequency=count), is_carried=not forecast.named)
 
     def predictive(self) -> UnitModel:
         """The model, with the uncertainty of its amounts in it."""

@@ -17,7 +17,13 @@ from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
 from auditapp.fitting.predictive import predictive_severity
 from auditapp.fitting.reconstruction import Reconstruction
-from auditapp.pipeline.analyses.base import WHOLE, AnnualAnalysis, Detail, require_same_threshold
+from auditapp.pipeline.analyses.base import (
+    WHOLE,
+    AnnualAnalysis,
+    Detail,
+    YearsAhead,
+    require_same_threshold,
+)
 from auditapp.pipeline.steps.history import (
     choose_history,
     history_by,
@@ -84,6 +90,10 @@ class ReconstructionAnalysis(AnnualAnalysis):
     @property
     def model(self) -> UnitModel:
         return self._outlook.of(self.chosen)
+
+    def years_ahead(self, volumes: Array) -> YearsAhead:
+        outlook = outlook_of(self.history, self.activity, self.spec.largest_loss, volumes)
+        return YearsAhead(outlook.of(self.chosen), is_carried=bool(self.activity))
 
     def predictive(self) -> UnitModel:
         """The model, with the uncertainty of its amounts in it."""

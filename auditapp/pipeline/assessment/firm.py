@@ -11,10 +11,11 @@ from auditapp.diagnostics.assessment import stated_dependence_findings, unit_mis
 from auditapp.diagnostics.firm import dependence_findings
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import Finding
-from auditapp.domain.model_file import ModelFile
+from auditapp.domain.model_file import ModelFile, StatedUnit
 from auditapp.domain.records import LossData, Pool, Unit
 from auditapp.domain.result_rows import OUR_ESTIMATE, STEPS, Step
 from auditapp.domain.results import RunResults
+from auditapp.domain.scenarios import SCENARIO_UNIT, scenario_units
 from auditapp.domain.spec import Spec
 from auditapp.domain.stated_figures import statistic_rows
 from auditapp.fitting.tail.sharing import FromOtherUnits
@@ -23,12 +24,13 @@ from auditapp.pipeline.assessment.bridge import bridge_level, bridge_rows
 from auditapp.pipeline.assessment.claims import claim_rows
 from auditapp.pipeline.assessment.models import left_out
 from auditapp.pipeline.assessment.ours import as_ours
-from auditapp.pipeline.assessment.unit import StatedAnalysis
+from auditapp.pipeline.assessment.unit import ScenarioAnalysis, StatedAnalysis
 from auditapp.pipeline.firm.aggregation import Aggregation
 from auditapp.pipeline.firm.firm import Firm, ModelledUnits, bootstraps_of
 from auditapp.pipeline.firm.pooling import UnitSplitter
 from auditapp.pipeline.firm.sharing import shared_tails
 from auditapp.pipeline.steps.history import choose_history, history_by
+from auditapp.pipeline.steps.scenarios import refuse_taken
 from auditapp.pipeline.unit import Margins, ModelledUnit, Stages, about
 from auditapp.pipeline.workers import Progress
 from auditapp.risk.intervals import Resampling
@@ -45,6 +47,7 @@ class StatedFirm(Firm):
         self.data, self.spec, self._stated = data, spec, stated
         self._splitter, self._pools = UnitSplitter(data), _pools(stated, data)
         self._history = choose_history(data, spec) if data.used else None
+        self._pools += self._scenario_pools()
         assessed = {pool.name: self._assessment(pool) for pool in self._pools}
         learnt = shared_tails({name: u.ours for name, u in assessed.items() if u.ours}, spec)
         for pool in (pool for pool in self._pools if pool.name in learnt):
@@ -59,10 +62,22 @@ class StatedFirm(Firm):
                 'some have no losses to show it. Give tau, or copula = "independent" or "sum".'
             )
 
+    def _scenario_pools(self) -> list[Pool]:
+        """Those that the model file does not list as units without a model."""
+        listed = [name for name, unit in self._stated.units.items() if unit.is_empty]
+        zero, pools = 0 * self.data.facts.threshold, []
+        for name, line in scenario_units(self.spec.scenario, self.lines).items():
+            if name not in (*listed, SCENARIO_UNIT):
+                refuse_taken(name, [*self.lines, *self.lines.values(), *self.homes])
+                pools.append(Pool(name, line, (Unit(name, line, zero, 0, zero),)))
+        return pools
+
     def _assessment(self, pool: Pool, learnt: FromOtherUnits | None = None) -> StatedAnalysis:
         spec, members = self._spec_of(pool), [unit for unit in pool.members if unit.used_count]
         data = self._splitter.data_of(members) if members else LossData(self.data.facts)
         with about(pool.name):
+            if pool.name not in self._stated.units:
+                return ScenarioAnalysis(StatedUnit(), data, spec, ONE_OF_MANY)
             return StatedAnalysis(self._stated.units[pool.name], data, spec, ONE_OF_MANY, learnt)
 
     def _dependence_by(self, spec: Spec) -> UnitDependence:

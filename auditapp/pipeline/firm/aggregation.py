@@ -12,10 +12,11 @@ from auditapp.aggregation.independent import IndependentSum
 from auditapp.diagnostics.firm import reason_for_copula
 from auditapp.distributions.empirical import Empirical
 from auditapp.domain.arrays import Array, Counts
-from auditapp.domain.result_rows import UNBOUNDED, Allocation, GroupFigure
+from auditapp.domain.result_rows import UNBOUNDED, GroupFigure
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import MEASURES, Spec
 from auditapp.fitting.reconstruction import reconstruct
+from auditapp.pipeline.firm.allocation import allocation_rows
 from auditapp.pipeline.steps.experience import curve_rows
 from auditapp.pipeline.steps.intervals import Resampled, with_intervals
 from auditapp.pipeline.steps.predictive import predictive_rows
@@ -75,12 +76,7 @@ class Aggregation:
         Other `margins` take the place of the units', with the same draws.
         """
         model = replace(self.model, margins=margins or self.model.margins)
-        if model.family == "sum":
-            figures = np.sum([_alone(margin, levels) for margin in model.margins], axis=0)
-            return figures, np.zeros_like(figures)
-        if model.family == "independent":
-            return _independent(model.margins, levels)
-        return replace(self, model=model).simulated().figures_and_errors(levels)
+        return figures_of(model, self.spec, levels)
 
     def unbounded(self, margins: Sequence[Margin], progress: Progress) -> RunResults:
         """The firm's figures with the `margins` that have no bound."""
@@ -144,7 +140,9 @@ class Aggregation:
             for line in groups
             for row in self._group_rows(line, groups[line], *found[line], resampled.get(line))
         )
-        allocations = tuple(self._allocations(simulated, found[None][0]))
+        allocations = tuple(
+            allocation_rows(self.model, simulated, self.alone, found[None], self.spec)
+        )
         results += RunResults(group_figures=tuple(rows), allocations=allocations)
         return results + self._routes_of_the_thesis(simulated)
 
@@ -182,12 +180,8 @@ class Aggregation:
     def simulated(self, family: str | None = None) -> SimulatedYears:
         """By default, the years behind the champion's figures."""
         family = family or self.model.family
-        years = self.spec.scenarios or int(
-            np.clip(_MOST_CELLS // len(self.model.dependence.names), _FEWEST_YEARS, 10**6)
-        )
-        years //= 1 if family == self.model.family else _CHALLENGERS_SHARE
-        rng = np.random.default_rng(task_seed(self.spec.seed, f"copula {family}"))
-        return replace(self.model, family=family).simulated(years, rng)
+        fewer = 1 if family == self.model.family else _CHALLENGERS_SHARE
+        return years_of(replace(self.model, family=family), self.spec, fewer)
 
     def _figures(
         self, family: str, simulated: SimulatedYears | None, units: Counts
@@ -225,20 +219,6 @@ class Aggregation:
                 line, measure, level, value, lower, upper, float(errors[at]), added, saved
             )
 
-    def _allocations(self, simulated: SimulatedYears, figures: Array) -> Iterator[Allocation]:
-        for column, level in enumerate(self.spec.levels):
-            parts, capped = simulated.contributions(level)
-            parts = self.alone[:, 1, column] if self.model.family == "sum" else parts
-            key = capped if np.isinf(parts).any() else parts
-            shares = key / key.sum() if key.any() else np.full(key.size, 1 / key.size)
-            var, tvar = figures[:, column]
-            # Where the total came by FFT, the simulated parts are scaled to it.
-            parts = parts if np.isinf(tvar) else shares * tvar
-            for name, part, share in zip(
-                self.model.dependence.names, parts.tolist(), shares.tolist(), strict=True
-            ):
-                yield Allocation(name, level, part, share, share * float(var))
-
     def _routes_of_the_thesis(self, simulated: SimulatedYears) -> RunResults:
         family, levels, units = self.model.family, self._levels, len(self.model.margins)
         if not 1 < units <= _FEW_UNITS or family == "sum":
@@ -258,6 +238,23 @@ class Aggregation:
                 "sum depends on the next unit."
             )
         return results + cross_check_rows(family, "sequential", levels, figures, note=note)
+
+
+def years_of(firm: FirmModel, spec: Spec, times_fewer: int = 1) -> SimulatedYears:
+    """Every model with the same copula gets the same draws as the run's own figures had."""
+    years = spec.scenarios or int(np.clip(_MOST_CELLS // len(firm.margins), _FEWEST_YEARS, 10**6))
+    rng = np.random.default_rng(task_seed(spec.seed, f"copula {firm.family}"))
+    return firm.simulated(years // times_fewer, rng)
+
+
+def figures_of(firm: FirmModel, spec: Spec, levels: Array) -> tuple[Array, Array]:
+    """VaR and TVaR, and their relative errors. They are simulated only if the copula needs it."""
+    if firm.family == "sum":
+        figures = np.sum([_alone(margin, levels) for margin in firm.margins], axis=0)
+        return figures, np.zeros_like(figures)
+    if firm.family == "independent":
+        return _independent(firm.margins, levels)
+    return years_of(firm, spec).figures_and_errors(levels)
 
 
 def _independent(margins: Iterable[Margin], levels: Array) -> tuple[Array, Array]:

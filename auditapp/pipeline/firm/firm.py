@@ -30,7 +30,7 @@ from auditapp.domain.records import LossData, Pool, Unit
 from auditapp.domain.result_rows import Dependence, UnitMember
 from auditapp.domain.results import RunResults
 from auditapp.domain.samples import History
-from auditapp.domain.scenarios import SCENARIO_UNIT
+from auditapp.domain.scenarios import SCENARIO_UNIT, scenario_units
 from auditapp.domain.spec import Spec
 from auditapp.fitting.tail.sharing import FromOtherUnits
 from auditapp.pipeline.analyses.base import ONE_OF_MANY, WHOLE, Analysis
@@ -49,7 +49,7 @@ from auditapp.pipeline.steps.insurance import net_rows, placed_covers
 from auditapp.pipeline.steps.intervals import resampled, with_intervals
 from auditapp.pipeline.steps.record import record_of_a_firm
 from auditapp.pipeline.steps.rows import champion_figures, finding_rows
-from auditapp.pipeline.steps.scenarios import beside_the_firm
+from auditapp.pipeline.steps.scenarios import beside_the_firm, refuse_taken
 from auditapp.pipeline.steps.variants import Change, tail_changes, year_ends
 from auditapp.pipeline.unit import ModelledUnit, Stages, about
 from auditapp.pipeline.workers import Progress, Workers, task_seed
@@ -84,23 +84,33 @@ class Firm:
         self.dependence = self._joined_to_scenarios(totals, str(histories[0].period))
 
     def _joined_to_scenarios(self, totals: Array, period: str) -> UnitDependence:
-        """Adds a unit for the scenarios that name none, and gives the dependence of all."""
-        if all(scenario.unit or scenario.is_statement for scenario in self.spec.scenario):
-            return UnitDependence.of(list(self.units), totals, period, self.spec)
-        if SCENARIO_UNIT in self.units:
-            raise InputError(f"A unit of the data is named {SCENARIO_UNIT!r}. Rename that unit.")
-        nothing, spec = LossData(self.data.facts), self.spec.for_unit(SCENARIO_UNIT)
-        self.units[SCENARIO_UNIT] = ScenarioAnalysis(StatedUnit(), nothing, spec, ONE_OF_MANY)
-        zero = 0 * self.data.facts.threshold
-        member = Unit(SCENARIO_UNIT, SCENARIO_UNIT, zero, 0, zero)
-        self._pools.append(Pool(SCENARIO_UNIT, SCENARIO_UNIT, (member,)))
-        rows = np.vstack([totals, np.zeros(totals.shape[1])])
-        return UnitDependence.of(list(self.units), rows, period, self.spec, unseen=[len(totals)])
+        """Adds the units that only scenarios describe, and gives the dependence of all."""
+        nothing, zero = LossData(self.data.facts), 0 * self.data.facts.threshold
+        for name, line in scenario_units(self.spec.scenario, self.lines).items():
+            refuse_taken(name, [*self.lines, *self.lines.values(), *self.homes])
+            spec = self.spec.for_unit(name)
+            self.units[name] = ScenarioAnalysis(StatedUnit(), nothing, spec, ONE_OF_MANY)
+            self._pools.append(Pool(name, line, (Unit(name, line, zero, 0, zero),)))
+        unseen = list(range(len(totals), len(self.units)))
+        rows = np.vstack([totals, np.zeros((len(unseen), totals.shape[1]))])
+        return UnitDependence.of(list(self.units), rows, period, self.spec, unseen)
+
+    @property
+    def _of_scenarios(self) -> list[str]:
+        return [
+            name
+            for name, unit in self.units.items()
+            if name == SCENARIO_UNIT or isinstance(unit, ScenarioAnalysis)
+        ]
 
     @property
     def lines(self) -> dict[str, str]:
         """The business line of each unit."""
         return {pool.name: pool.line for pool in self._pools}
+
+    @property
+    def pools(self) -> dict[str, Pool]:
+        return {pool.name: pool for pool in self._pools}
 
     @property
     def homes(self) -> dict[str, str]:
@@ -157,11 +167,11 @@ class Firm:
         whole += effects.data_alone
         if effects.net:
             whole += net_rows(effects.net, whole, self.spec)
+        if effects.net_contributions:
+            whole = effects.net_contributions.added_to(whole)
         results = {name: effects.on_the_firm(unit.results) for name, unit in units.items()}
-        if scenarios := results.get(SCENARIO_UNIT):
-            alone = (unit.margins.data_alone.model for unit in units.values())
-            of_data = [model for model in alone if model.mean()]
-            results[SCENARIO_UNIT] = beside_the_firm(scenarios, of_data, self.data, self.spec)
+        for name in self._of_scenarios:
+            results[name] = self._beside_the_data(name, results[name], units)
         if self._history:
             leading = (unit.from_data.champion for unit in results.values() if unit.data_alone)
             of_losses = {fit and fit.fitted_to for fit in leading} == {"losses"}
@@ -178,6 +188,15 @@ class Firm:
         parts = [whole, *(unit.as_unit(name) for name, unit in results.items())]
         return replace(RunResults.joined(parts), findings=findings)
 
+    def _beside_the_data(self, name: str, results: RunResults, units: ModelledUnits) -> RunResults:
+        """A unit of scenarios is checked against its business line; or, without one, the firm."""
+        of_its_line = [pool for pool in self._pools if pool.line == self.lines[name]]
+        pools, data = self._pools, self.data
+        if members := [unit for pool in of_its_line for unit in pool.members if unit.used_count]:
+            pools, data = of_its_line, self._splitter.data_of(members)
+        alone = (units[pool.name].margins.data_alone.model for pool in pools)
+        return beside_the_firm(results, [model for model in alone if model.mean()], data, self.spec)
+
     def _tasks(
         self, units: ModelledUnits, firm: Aggregation, stages: Stages
     ) -> dict[str, Callable[[Progress], Any]]:
@@ -192,8 +211,11 @@ class Firm:
             "champion": partial(_champion, firm, bootstraps, variants, uncertain)
         }
         if self.spec.scenario or self.spec.insurance:
-            covers = placed_covers(self.spec.insurance, self.lines)
-            tasks["effects"] = partial(scenarios_and_insurance, firm, margins, covers, bootstraps)
+            covers = placed_covers(self.spec, self.lines)
+            allocating = stages.variants and self.spec.allocation == "capped"
+            tasks["effects"] = partial(
+                scenarios_and_insurance, firm, margins, covers, bootstraps, allocating=allocating
+            )
         others = [family for family in COPULAS if family != firm.model.family and len(units) > 1]
         tasks |= {family: partial(firm.challenger, family) for family in others}
         tasks["second opinion"] = self._second_opinion(units, firm, stages)
@@ -231,7 +253,7 @@ class Firm:
         """A year-end needs every unit. An assumption that a unit lacks leaves it as it is."""
         levels = np.union1d(self.spec.levels, ANCHOR_LEVELS)
         assumed = tail_changes(self.spec, shares=True)
-        of_data = [unit for name, unit in units.items() if name != SCENARIO_UNIT]
+        of_data = [unit for name, unit in units.items() if name not in self._of_scenarios]
         found = {}
         for change in (*assumed, *year_ends(self.data)):
             have = [change in unit.variants for unit in of_data]

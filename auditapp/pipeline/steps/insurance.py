@@ -36,12 +36,15 @@ from auditapp.risk.resampling import in_order
 from auditapp.validation.claims import nearer_level
 
 
-def placed_covers(covers: Sequence[Cover], lines: Mapping[str, str]) -> Placed:
+def placed_covers(spec: Spec, lines: Mapping[str, str]) -> Placed:
     """Finds each cover's units. `lines` has the business line of each unit, in the units' order."""
     known, placed = [*lines, *lines.values()], []
-    for cover in covers:
+    scenarios = [scenario.name for scenario in spec.scenario if not scenario.is_statement]
+    for cover in spec.insurance:
         for name in (name for name in cover.units if name not in known):
             hint = "The run has no units." if WHOLE_FILE in lines else suggestion(name, known)
+            if name in scenarios and WHOLE_FILE not in lines:
+                hint = "To cover that scenario alone, give it own_unit = true."
             raise InputError(
                 f"The cover {cover.name!r} names {name!r}, which is no modelled unit or line. "
                 f"{hint}"
@@ -133,11 +136,17 @@ def _net_of(
     return gross and insurance.net_model(covers, gross)
 
 
+def net_years_of(
+    gross: SimulatedYears, covers: Placed, spec: Spec, times_fewer: int = 1
+) -> NetYears:
+    seed = task_seed(spec.seed, "insurance")
+    return NetYears.of_a_firm(gross, covers, seed, times_fewer=times_fewer)
+
+
 def net_of_a_firm(
-    gross: SimulatedYears, covers: Placed, spec: Spec, bootstraps: Sequence[Resampling] = ()
+    years: NetYears, spec: Spec, bootstraps: Sequence[Resampling] = ()
 ) -> NetEstimate:
     """`bootstraps` has each unit's, or is empty."""
-    years = NetYears.of_a_firm(gross, covers, task_seed(spec.seed, "insurance"))
     found = _simulated(years, bootstraps, _levels(spec))
     if found.replicates is not None and len(bootstraps) > 1 and spec.in_force.centred_firm:
         # The gross replicates of a firm are centred on its estimate too.

@@ -6,7 +6,7 @@ import numpy as np
 
 from auditapp.aggregation.outlook import Outlook, largest_total
 from auditapp.distributions.base import Distribution
-from auditapp.domain.arrays import Mask
+from auditapp.domain.arrays import Array, Mask
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import Finding
 from auditapp.domain.result_rows import NEXT_YEAR
@@ -40,11 +40,18 @@ def _complete(history: History, spec: Spec) -> Mask:
     return np.asarray((firsts >= months.start) & (firsts + history.period.months <= months.stop))
 
 
-def outlook_of(history: History, activity: Activity | None, largest_loss: float | None) -> Outlook:
-    periods = history.period.per_year
+def outlook_of(
+    history: History,
+    activity: Activity | None,
+    largest_loss: float | None,
+    years: Array | None = None,
+) -> Outlook:
+    """Of next year; or of those `years` that have a 1, from next year on."""
+    years = np.ones(1) if years is None else years
+    periods = history.period.per_year * int(years.sum())
     outlook = Outlook.steady(periods)
     if activity:
-        outlook = Outlook.at_level(periods, activity.mean, activity.relative_variance)
+        outlook = Outlook.at_level(periods, *activity.over(years))
     if largest_loss is None:
         return outlook
     totals = history.totals * max(outlook.factor, 1.0)

@@ -46,6 +46,15 @@ from auditapp.wording import counted, figure, first_few
 _TOLERANCE_OF_AN_EFFECT = 1e-4
 
 
+def refuse_taken(name: str, taken: Sequence[str]) -> None:
+    """Refuses a unit of scenarios whose name already has a meaning."""
+    if name in (*taken, WHOLE_FILE):
+        raise InputError(
+            f"Scenarios would form a unit named {name!r}, and a unit, a business line or the whole "
+            "firm has that name already. Rename the scenario, or that unit."
+        )
+
+
 def check_units(spec: Spec, units: Sequence[str], homes: dict[str, str]) -> None:
     """`homes` gives the modelled unit of each unit of the data."""
     for scenario in spec.scenario:
@@ -56,8 +65,14 @@ def check_units(spec: Spec, units: Sequence[str], homes: dict[str, str]) -> None
                     f"{label} names the unit {scenario.unit!r}, and the run has no units. "
                     "Leave out unit."
                 )
-        elif scenario.unit and scenario.unit not in units:
-            hint = suggestion(scenario.unit, units)
+            if scenario.own_unit:
+                raise InputError(
+                    f"{label} is to be a unit of its own, and the run has no units. Leave out "
+                    "own_unit, or divide the losses into units with --unit."
+                )
+        elif scenario.unit and not set(scenario.homes) & set(units):
+            lines = () if scenario.is_statement else (name.split(" / ")[0] for name in units)
+            hint = suggestion(scenario.unit, [*units, *dict.fromkeys(lines)])
             if scenario.unit in homes:
                 hint = f"Its losses are modelled in {homes[scenario.unit]!r}. Name that unit."
             raise InputError(
@@ -200,7 +215,7 @@ def _return_period(amount: float, models: Sequence[UnitModel]) -> float | None:
 def beside_the_firm(
     unit: RunResults, models: Sequence[UnitModel], data: LossData, spec: Spec
 ) -> RunResults:
-    """Checks the scenarios of no unit against the `models` and the losses of all the units."""
+    """Checks a unit that has only scenarios against the `models` and the losses of others."""
     rows = []
     for row in unit.scenarios:
         [scenario] = (scenario for scenario in spec.scenario if scenario.name == row.name)

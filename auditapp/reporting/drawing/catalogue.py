@@ -56,8 +56,7 @@ def painters_of(
         painters["overview"] = partial(comparison, rows, results.headline)
     if results.our_estimate and math.isfinite(results.our_estimate.value):
         painters["bridge"] = partial(bridge_chart, results)
-    if results.ranked_stresses and math.isfinite(results.headline.value):
-        painters["stresses"] = partial(stress_chart, results)
+    painters |= stress_painters(results)
     if can_draw_exceedance(results):
         painters["exceedance"] = partial(exceedance_chart, results, subject)
     if results.past_forecasts and all(math.isfinite(row.value) for row in results.past_forecasts):
@@ -73,6 +72,11 @@ def painters_of(
     if tail[0]:
         painters["sheet"] = partial(unit_sheet, *tail, checks[data.headline.model])
     return painters
+
+
+def stress_painters(results: RunResults) -> dict[str, Painter]:
+    can_draw = results.ranked_stresses and math.isfinite(results.headline.value)
+    return {"stresses": partial(stress_chart, results)} if can_draw else {}
 
 
 def _history(counts: Sequence[PeriodCount]) -> Axes:

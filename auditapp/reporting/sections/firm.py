@@ -1,7 +1,8 @@
 """A firm's units, how they are joined, and each unit in brief."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from auditapp.domain.result_rows import Allocation
 from auditapp.domain.titles import model_title
 from auditapp.render.blocks import Parts, Row, Table, Text
 from auditapp.render.cells import Cell, amount, interval, number, share
@@ -46,9 +47,46 @@ def unit_rows(view: View) -> Iterator[Row]:
             view.limits: interval(top.lower, top.upper),
             "Allocated": amount(part.allocated_var if part else None),
             "Share": share(part.share if part else None),
+            "Error": share(part.share_error if part else None, 1),
             "Verdict": verdict_cell(unit.verdict.verdict if unit.verdict else None),
         }
         yield Row(cells)
+
+
+def _method_of_allocation(view: View, simple_sum: float) -> str:
+    if view.spec.allocation == "tvar":
+        return (
+            "The parts follow each unit's share of TVaR, so a unit with a heavy tail can be "
+            "allocated more than its own VaR."
+        )
+    return sentences(
+        "The parts follow each unit's losses in the years that are close to the firm's VaR.",
+        "The firm's VaR is above the sum of the units', so each part can be above the unit's own."
+        if view.top.value > simple_sum * (1 + 1e-9)
+        else "No part is above the unit's own VaR.",
+        "The error is the standard error of the share, from the simulation.",
+    )
+
+
+def _net_allocation(view: View, parts: Sequence[Allocation]) -> Table | None:
+    if not (net := view.results.net_headline) or any(row.net_share is None for row in parts):
+        return None
+    rows = (
+        {
+            "Unit": Cell(row.unit),
+            f"Net {view.var}": amount(row.net_stand_alone),
+            "Allocated": amount(row.net_allocated_var),
+            "Share": share(row.net_share),
+            "Error": share(row.net_share_error, 1),
+        }
+        for row in parts
+    )
+    caption = (
+        f"The same, net of insurance{view.money}. Units under one cover share its recovery by "
+        "their claims. A unit without cover can get a larger part here than in the gross figure."
+    )
+    total = Row({"Unit": "Sum", "Allocated": amount(net.value)}, "sum")
+    return Table([*rows, total], caption, "Net allocation", "small")
 
 
 def units(view: View) -> Parts:
@@ -68,19 +106,20 @@ def units(view: View) -> Parts:
     total = Row(
         {"Unit": "Sum", view.var: amount(alone), "Allocated": amount(view.top.value)}, "sum"
     )
-    caption = (
-        f"Each unit's own figure, and its part of the firm's {view.var}{view.money}. The parts "
-        "follow each unit's share of TVaR, so a unit with a heavy tail can be allocated more than "
-        "its own VaR."
+    caption = sentences(
+        f"Each unit's own figure, and its part of the firm's {view.var}{view.money}.",
+        _method_of_allocation(view, alone),
     )
     yield Table([*unit_rows(view), total], caption, "Allocation", "small")
     parts = [row for row in view.run.results.allocations if row.level == view.top.level]
+    yield _net_allocation(view, parts)
     if len(parts) > 1:
         largest = max(parts, key=lambda row: row.share)
         yield view.chart(
             "allocation",
-            f"{largest.unit} has the largest share of the firm's worst years, {largest.share:.0%}.",
+            f"{largest.unit} has the largest share of the firm's capital, {largest.share:.0%}.",
             view.champion.mean == float("inf")
+            and view.spec.allocation == "tvar"
             and f"TVaR is infinite, so these shares are of losses that are capped at {view.var}.",
         )
     lines = (

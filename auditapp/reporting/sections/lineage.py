@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from auditapp.domain.result_rows import WITHOUT_A_MODEL
 from auditapp.domain.run_records import StoredRun
 from auditapp.domain.spec import TAIL_SETTINGS
 from auditapp.render.blocks import Parts, Row, Section, Table, Text
@@ -36,7 +37,7 @@ _WHY_ABSENT = {
     "scenarios": "The run has no scenario.",
     "insurance": "The run has no cover.",
     "stresses": "Use auditapp stress.",
-    "movement": "There is no earlier figure.",
+    "movement": "Use auditapp runs diff --store.",
 }
 
 
@@ -46,7 +47,7 @@ def _reporting_date(view: View, data: ReportData, style: ReportStyle) -> str:
         return str(style.reporting_date or look.end)
     if stated := style.reporting_date or facts.window_end:
         return str(stated)
-    if not facts.last_date:
+    if not (facts.last_date and (data.counts or facts.date_resolution == "day")):
         return "Not stated"
     end = (
         f"on {facts.last_date}"
@@ -60,7 +61,7 @@ def control(view: View, data: ReportData, style: ReportStyle) -> Parts:
     run, header, status = view.run, view.run.header, view.run.review_status
     parent = f", following run {header.parent_id}" if header.parent_id else ""
     files = header.spec.model_file.files[:1] if header.spec.model_file else ()
-    approval = "The run has no approval"
+    approval, is_beside = "The run has no approval", header.kind in WITHOUT_A_MODEL
     if status.approved_at:
         signed = f"{status.approved_by}, {moment(status.approved_at)}."
         approval = sentences(signed, run.independence_note)
@@ -73,7 +74,7 @@ def control(view: View, data: ReportData, style: ReportStyle) -> Parts:
         "Approver": approval,
         "Status": status.state.capitalize(),
         "Reason for this version": header.reason and shortened(header.reason, 400),
-        "Earlier versions": None if data.earlier or header.spec.look else "This is the first",
+        "Earlier versions": None if data.earlier or is_beside else "This is the first",
     }
     yield Table.of_facts(facts.items())
     rows = (
@@ -126,8 +127,10 @@ def _settings(view: View, data: ReportData) -> str:
     tail, firm = view.run.results.weighted_tail, view.results.fitted_to("units")
     needed = {
         "model_file scenario scenario_source insurance exposure exposure_source look": False,
+        "planned_exposure plan_source": False,
+        "stress_together": spec.stress_together,
         "lowering_scenarios": spec.scenario,
-        "fewest_losses copula degrees_of_freedom": firm,
+        "fewest_losses copula degrees_of_freedom allocation": firm,
         " ".join(TAIL_SETTINGS): tail,
         "tail_sharing": tail and firm,
         "severity_trend": spec.severity_trend,

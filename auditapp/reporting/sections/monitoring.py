@@ -1,11 +1,12 @@
 """A look at the losses of one period: its light, its figures and its evidence."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.looks import AMBER, RED, Light, Look
 from auditapp.domain.result_rows import MonitoredUnit
-from auditapp.render.blocks import Chart, Headline, Parts, Table
+from auditapp.render.blocks import Chart, Headline, Parts, Section, Table, section
 from auditapp.render.cells import Cell, amount, interval, number, share
 from auditapp.reporting.view import View
 from auditapp.wording import counted, figure, how_often, measure_name, sentences
@@ -204,10 +205,22 @@ def findings_table(view: View) -> Table:
         for place, finding in enumerate(view.results.findings, 1)
     )
     widths = {"No.": 6, "Finding": 30, "Grade": 12, "Unit": 20}
-    return Table(rows, "The findings of this look.", "Findings", "findings", widths)
+    return Table(rows, "The findings of this run.", "Findings", "findings", widths)
 
 
-def method() -> Parts:
+def sections(view: View, *, with_charts: bool) -> Iterator[Section]:
+    """Those after the first page."""
+    drawn = chart(view) if with_charts else None
+    yield section("The evidence over time", [drawn, months_table(view)], "evidence")
+    yield section("The units", [lights_table(view), totals_table(view)], "units")
+    yield section("Large losses", [large_losses_table(view)], "large-losses")
+
+
+def method(view: View) -> Section:
+    return section("How to read the light", _method(), "method")
+
+
+def _method() -> Parts:
     yield (
         "Nothing is fitted to the new losses. The evidence is an e-value, which starts at 1. It "
         "grows when the losses are more likely under a higher rate, or under larger sizes, than "

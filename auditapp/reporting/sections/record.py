@@ -7,7 +7,6 @@ from itertools import pairwise
 from auditapp.domain.result_rows import NEXT_YEAR, Forecast, ReportingDelay
 from auditapp.render.blocks import Parts, Row, Table, section
 from auditapp.render.cells import Cell, amount, change, number, share
-from auditapp.reporting.inputs import ReportData
 from auditapp.reporting.view import View
 from auditapp.wording import counted, figure, interval, p_value, percent, sentences
 
@@ -16,45 +15,6 @@ _NOTABLE_SHARE = 0.05
 _SIGNIFICANCE = 0.05
 # A Bayes factor of 3.
 _SOME_EVIDENCE = math.log(3)
-
-
-def movement(view: View, data: ReportData) -> Parts:
-    if (steps := data.movement) and (last := data.compared):
-        before, now, old, new = last.header, view.run.header, steps[0].value, view.top.value
-        which = "version before this one and has no approval"
-        which = "approved version" if last.review_status.approved_by else which
-        dataset = f"was {before.dataset.reference}"
-        settings = zip(before.spec, now.spec, strict=True)
-        differing = ", ".join(key for (key, then), (_, value) in settings if then != value)
-        yield sentences(
-            f"{view.var} was {figure(old)} in version {before.version}, which is the last {which}.",
-            "It has not changed."
-            if old == new
-            else old
-            and f"It has {'risen' if new > old else 'fallen'} by {abs(new / old - 1):.1%}.",
-            f"The dataset {'is the same' if before.dataset.id == now.dataset.id else dataset}.",
-            f"The specification {f'differs in {differing}' if differing else 'is the same'}.",
-        )
-        changes = {step.cause: step.value - earlier.value for earlier, step in pairwise(steps)}
-        rows = (
-            {"Step": Cell(step.cause), "Change": amount(changes.get(step.cause))}
-            | {view.var: amount(step.value)}
-            for step in steps
-        )
-        caption = (
-            f"The steps from the earlier figure{view.money}. They come from stored figures. The "
-            f"command “auditapp runs diff {before.id} {now.id}” separates every cause."
-        )
-        yield Table(rows, caption, "Movement", "small")
-        largest = max(changes, key=lambda cause: abs(changes[cause]))
-        yield view.chart(
-            "movement",
-            f"The largest step is “{largest}”."
-            if changes[largest]
-            else "The figure has not moved.",
-            "A grey bar raises the figure, and a white bar lowers it.",
-        )
-    yield year_ends(view)
 
 
 def year_ends(view: View) -> Table:

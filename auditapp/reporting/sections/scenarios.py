@@ -72,7 +72,9 @@ def scenarios(view: View) -> Parts:
     yield Table(beside_the_data, caption, "Scenarios beside the data", "small")
     statements: Iterator[Cells] = (
         {
-            "Scenario": Cell(said.name, note=said.unit or ""),
+            "Scenario": Cell(
+                said.name, note=sentences(said.unit, said.own_unit and "(a unit of its own)")
+            ),
             "Statement": sentences(
                 said.in_words,
                 checks[said.name].outcome == "applied"

@@ -1,12 +1,14 @@
 """Stress tests, forward and in reverse."""
 
 from auditapp.domain.result_rows import ReturnPeriod
-from auditapp.render.blocks import Parts, Row, Table
+from auditapp.render.blocks import Painter, Parts, Row, Section, Table, Text, blocks_of
 from auditapp.render.cells import Cell, amount, change, share
+from auditapp.reporting.inputs import ReportData
+from auditapp.reporting.related import is_same_model
 from auditapp.reporting.view import View
 from auditapp.wording import as_heading, figure, sentences
 
-_MOST_DRIVERS = 10
+_MOST_DRIVERS, _MOST_RUNS = 10, 3
 _TOO_RARE = "too seldom to measure"
 
 
@@ -45,6 +47,7 @@ def stresses(view: View) -> Parts:
     yield sentences(
         f"Each shock is applied by itself to the model of run {view.run.header.parent_id}, whose "
         f"{view.var} is {figure(view.top.value)}.",
+        spec.stress_together and "A row that begins with “Together” has several shocks at once.",
         spec.stress_units
         and f"Frequency, scale and tail are shocked only in: {'; '.join(spec.stress_units)}.",
         len(view.units) > 1
@@ -84,3 +87,26 @@ def stresses(view: View) -> Parts:
         )
         first = f"The {_MOST_DRIVERS} units" if len(drivers) > _MOST_DRIVERS else "The units"
         yield Table(units, f"{first} that drive the years beyond {sought}.", "Drivers", "small")
+
+
+def stress_runs(view: View, data: ReportData, *, with_chart: bool) -> Parts:
+    """Those that were made on the reported model. Pages have room for the latest few."""
+    runs = [run for run in reversed(data.stresses) if is_same_model(run)]
+    shown = runs[:_MOST_RUNS] if with_chart else runs
+    approved = view.run.review_status.approved_at
+    for run in shown:
+        header, results = run.header, run.results.whole
+        painters: dict[str, Painter] = {}
+        if with_chart and run is shown[0]:
+            from auditapp.reporting.drawing.catalogue import stress_painters  # loads matplotlib
+
+            painters = stress_painters(results)
+        made = sentences(
+            f"{header.actor} made this run on {header.finished_at.date()}.",
+            approved and header.finished_at > approved and "That was after the approval.",
+        )
+        stressed = View(run, results, view.currency, painters=painters)
+        parts = blocks_of([*stresses(stressed), Text(made, "note")])
+        yield Section(f"Run {header.id}", parts)
+    if others := [str(run.header.id) for run in data.stresses if all(run is not s for s in shown)]:
+        yield f"These other stress runs have their own reports: {', '.join(others)}."

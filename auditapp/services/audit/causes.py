@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 from auditapp.domain.errors import AuditAppError, InputError
 from auditapp.domain.findings import WHOLE_FILE
+from auditapp.domain.movement import Cause, CauseChange, Explanation, MovedVar
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import INSURANCE_SETTINGS, Spec
 from auditapp.pipeline.runner import RunInputs
-from auditapp.services.audit.data_steps import Cause, ChangedLoss, Step, data_steps
+from auditapp.services.audit.data_steps import Step, data_steps
 from auditapp.services.audit.fits import Fits, same_estimates
 from auditapp.services.audit.unit_shares import every_unit, shared
 from auditapp.services.dataset_diff import DatasetDiff
@@ -21,41 +22,6 @@ _BESIDE_THE_HEADLINE = (*INSURANCE_SETTINGS, "business_indicator", "true_model")
 _EXACT_SUMS = ("sum", "independent")
 _ROUNDING = 1e-10
 _MOST_LOSSES = 5
-
-
-@dataclass(frozen=True)
-class CauseChange:
-    unit: str
-    cause: Cause
-    change: float
-
-
-@dataclass(frozen=True)
-class Headline:
-    level: float
-    """That of the second run."""
-    old: float
-    new: float
-    change: float | None
-    """None if either figure is infinite."""
-    standard_error: float | None
-    """Of the second run's figure, if that comes from simulated years."""
-
-
-@dataclass(frozen=True)
-class Explanation:
-    headline: Headline
-    causes: tuple[CauseChange, ...] = ()
-    """In the order of the steps. A change of zero has no row."""
-    losses: tuple[ChangedLoss, ...] = ()
-    """The largest change of amount first."""
-
-    @property
-    def by_cause(self) -> dict[Cause, float]:
-        totals: defaultdict[Cause, float] = defaultdict(float)
-        for row in self.causes:
-            totals[row.cause] += row.change
-        return dict(totals)
 
 
 @dataclass(frozen=True)
@@ -95,12 +61,12 @@ def explain_causes(
     return Explanation(headline, _merged(changes), tuple(largest))
 
 
-def _headline(old: RunResults, new: RunResults) -> Headline:
+def _headline(old: RunResults, new: RunResults) -> MovedVar:
     top = new.headline
     is_simulated = new.unit_members and top.model not in _EXACT_SUMS and top.numerical_error
     error = top.value * (top.numerical_error or 0.0) if is_simulated else None
     change = _moved(old, new) if _is_finite(old) and _is_finite(new) else None
-    return Headline(top.level, old.headline.value, top.value, change, error)
+    return MovedVar(top.level, old.headline.value, top.value, change, error)
 
 
 def _later_steps(reached: RunInputs, after: RunInputs) -> list[Step]:

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import timedelta
 from decimal import Decimal
-from typing import Literal
 
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import WHOLE_FILE
+from auditapp.domain.movement import Cause, ChangedLoss
 from auditapp.domain.records import DatasetFacts, LossData, LossRecord
 from auditapp.domain.spec import Spec
 from auditapp.pipeline.counting import window_of
@@ -19,7 +19,6 @@ from auditapp.services.audit.datasets_between import (
     FITTED,
     ORDER,
     Between,
-    DataCause,
     Route,
     Rows,
     fitted_content,
@@ -27,8 +26,6 @@ from auditapp.services.audit.datasets_between import (
 )
 from auditapp.services.dataset_diff import DatasetDiff
 from auditapp.wording import first_few
-
-Cause = DataCause | Literal["exposure", "software", "simulation-error"]
 
 _OF_SINGLE_LOSSES = ("removed", "restated", "late-losses", "new-year")
 # The year that is forecast holds the middle of the next twelve whole months.
@@ -44,20 +41,6 @@ class Step:
     """Those to charge, each with the amount that changed. None stands for all."""
     size: float = 0.0
     """It decides which cause names several steps that cannot be told apart."""
-
-
-@dataclass(frozen=True)
-class ChangedLoss:
-    unit: str
-    cause: Cause
-    event_id: str | None
-    date: date | None
-    old_line: int | None
-    new_line: int | None
-    old_amount: Decimal | None
-    new_amount: Decimal | None
-    """As it is modelled before its step, and after it. None where it is not used."""
-    change: Decimal
 
 
 def data_steps(

@@ -9,6 +9,7 @@ from typing import Any
 
 from auditapp.domain.errors import AuditAppError, InputError
 from auditapp.domain.model_file import ModelFile
+from auditapp.domain.movement import Explanation
 from auditapp.domain.result_rows import RiskMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import StoredRun
@@ -19,7 +20,7 @@ from auditapp.domain.spec import (
     SCENARIO_SETTINGS,
 )
 from auditapp.pipeline.runner import Plan, RunInputs
-from auditapp.services.audit.causes import End, Explanation, explain_causes
+from auditapp.services.audit.causes import End, explain_causes
 from auditapp.services.audit.fits import Fits
 from auditapp.services.audit.moments import MomentChange, compare_moments
 from auditapp.services.dataset_diff import (
@@ -29,8 +30,9 @@ from auditapp.services.dataset_diff import (
     differences,
 )
 from auditapp.services.documents import Document, listed_run
-from auditapp.services.lookup import completed_run, refuse_a_look
+from auditapp.services.lookup import completed_run, require_a_model
 from auditapp.services.runs import inputs_of
+from auditapp.store import movements
 from auditapp.store.database import Database
 
 Stations = Sequence[tuple[str, Sequence[RiskMeasure]]]
@@ -71,6 +73,7 @@ class Movement:
     net_figures: tuple[FigureMovement, ...] = ()
     """Net of insurance, if either run has any."""
     moments: tuple[MomentChange, ...] = ()
+    is_stored: bool = False
 
     def document(self) -> Document:
         def pairs(changed: Pairs) -> Document:
@@ -89,13 +92,30 @@ class Movement:
             "versions": pairs(self.versions),
             "moments": list(map(asdict, self.moments)),
             "notes": self.notes,
+            "stored": self.is_stored,
         }
 
 
-def explain_movement(database: Database, first: int, second: int) -> Movement:
+def explain_movement(
+    database: Database, first: int, second: int, *, store: bool = False
+) -> Movement:
+    """With `store`, the causes are kept with the `second` run, whose report then shows them."""
+    if store and first >= second:
+        raise InputError(
+            "An explanation is stored with the later run. Name two runs, the earlier one first."
+        )
+    found = _explained(database, first, second)
+    if store:
+        with database.write() as connection:
+            runs = found.old.header, found.new.header
+            movements.add(connection, *runs, found.explanation, found.notes)
+    return replace(found, is_stored=store)
+
+
+def _explained(database: Database, first: int, second: int) -> Movement:
     old, new = completed_run(database, first), completed_run(database, second)
-    refuse_a_look(old.header)
-    refuse_a_look(new.header)
+    require_a_model(old.header)
+    require_a_model(new.header)
     if old.results.quantity != new.results.quantity:
         raise InputError(
             f"Run {first} is about the {old.results.quantity}, and run {second} about the "

@@ -17,6 +17,7 @@ from auditapp.domain.result_rows import (
     ModelParameter,
     NetMeasure,
     OfModel,
+    ProjectedFigure,
     RiskMeasure,
     ValidationResult,
 )
@@ -124,7 +125,7 @@ class Simulations:
     def _has_own_error(self, row: Any) -> bool:
         if isinstance(row, CrossCheck):
             return row.method == "montecarlo"
-        if isinstance(row, NetMeasure | GroupFigure):
+        if isinstance(row, NetMeasure | GroupFigure | ProjectedFigure):
             return True
         return isinstance(row, RiskMeasure) and (row.unit, row.model) in self._copulas
 

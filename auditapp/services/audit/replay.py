@@ -87,10 +87,9 @@ def replay(original: Original, tolerance: float, workers: Workers) -> Replay:
     workers.check()
     run_id, stored = original.run, original.results
     differing = differences(original.versions, {"auditapp": __version__, **library_versions()})
-    # That finding is about the parent, and not something that this run computed.
-    stored = replace(
-        stored, findings=tuple(f for f in stored.findings if f.code != "parent-differs")
-    )
+    # These findings are about the parent, and not something that this run computed.
+    computed = (f for f in stored.findings if f.code not in ("parent-differs", "model-in-doubt"))
+    stored = replace(stored, findings=tuple(computed))
     faults = tuple(known_faults(original.inputs, stored, original.source))
     about = differing, original.notes, original.inputs.spec.rules, faults
     try:

@@ -3,50 +3,35 @@
 import copy
 import math
 import os
-from collections.abc import Sequence
 from dataclasses import fields
-from datetime import date
-from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from auditapp.domain.entries import suggestion
 from auditapp.domain.errors import InputError
-from auditapp.domain.findings import Finding
-from auditapp.domain.result_rows import Kind, RiskMeasure
+from auditapp.domain.result_rows import RiskMeasure
 from auditapp.domain.results import RunResults
-from auditapp.domain.run_records import StoredRun
-from auditapp.domain.spec import MEASURES, Spec
+from auditapp.domain.spec import MEASURES
+from auditapp.pipeline.annual_total import AnnualTotal
 from auditapp.reporting.inputs import ReportStyle
 from auditapp.reporting.sections.monitoring import chart as evidence_over_time
+from auditapp.reporting.sections.projection import charts as fan_charts
 from auditapp.reporting.summary import run_summary
 from auditapp.reporting.view import View
-from auditapp.services import monitoring
-from auditapp.services.audit.movement import explain_movement
-from auditapp.services.documents import reference_of, run_document
-from auditapp.services.lookup import dataset_in_full, refuse_a_look, stored_run
+from auditapp.services.documents import run_document
+from auditapp.services.lookup import dataset_in_full, require_a_model, stored_run
 from auditapp.services.losses import used_losses
 from auditapp.services.messages import UNREGISTERED
-from auditapp.services.notebook.arguments import as_plain, workers_of
-from auditapp.services.notebook.losses import as_typed, from_frame
-from auditapp.services.read_settings import SETTINGS
-from auditapp.services.references import find_run
+from auditapp.services.notebook.followers import Followed
 from auditapp.services.report import checked_style, issue_report
-from auditapp.services.runs import follow_up
-from auditapp.store.database import Database
-from auditapp.wording import figure, first_few, measure_name
+from auditapp.services.stored_models import annual_total
+from auditapp.wording import counted, figure, first_few, measure_name
 
 _BEST_CHARTS = ("stresses", "exceedance", "overview", "loss-tail", "period-tail", "allocation")
 
-_OF_A_FOLLOWER = {
-    "validation": ("split", "folds", "holdout", "seed"),
-    "resampling": ("replicates", "interval", "confidence", "levels", "seed"),
-    "stress": tuple(key for key in Spec.model_fields if key.startswith("stress_")),
-}
 
-
-class Run:
+class Run(Followed):
     """A stored run, as `auditapp.run` and `auditapp.open_run` return it.
 
     Attributes
@@ -64,8 +49,8 @@ class Run:
 
     Notes
     -----
-    Every figure is read from the stored results. So it is the same as in the report, and it is
-    available only at the levels that the run computed.
+    Every figure is read from the stored results, so it is the same as in the report. For a level
+    that the run did not compute, use `distribution`.
 
     Examples
     --------
@@ -78,23 +63,11 @@ class Run:
     'champion'
     """
 
-    def __init__(
-        self,
-        stored: StoredRun,
-        database: Database,
-        config: Path | None = None,
-        inputs: Sequence[Path] = (),
-    ) -> None:
-        self._stored, self._database, self._config, self._inputs = stored, database, config, inputs
-        header = stored.header
-        self.id, self.name, self.version = header.id, header.name, header.version
-        self.kind, self.reference = header.kind, reference_of(header)
-        self.findings: tuple[Finding, ...] = stored.results.findings
-        self.light = next((row.light for row in stored.results.monitoring), None)
-
     def __repr__(self) -> str:
         if self.light:
             return f"Run({self.id}, {self.reference}, {self.kind}, {self.light})"
+        if years := self._stored.results.whole.projected_years:
+            return f"Run({self.id}, {self.reference}, {self.kind}, {counted(len(years), 'year')})"
         top = self._stored.results.headline
         headline = f"{measure_name('var', top.level)} {figure(top.value)}"
         return f"Run({self.id}, {self.reference}, {self.kind}, {headline})"
@@ -165,153 +138,23 @@ class Run:
             )
         return row.lower, row.upper
 
-    def validate(self, against: str | os.PathLike[str] | None = None, **settings: Any) -> "Run":
-        """Test the run's model, as the command ``auditapp validate`` does.
+    def distribution(self, unit: str | None = None, net: bool = False) -> AnnualTotal:
+        """Give the whole distribution of next year's total loss.
 
         Parameters
         ----------
-        against : path or str, optional
-            A loss file or a stored dataset to test the model on. Without it, data are held out.
-        **settings : optional
-            `split`, `folds`, `holdout` or `seed`. The others are this run's. `jobs` is the number
-            of processes.
+        unit : str, optional
+            A modelled unit or a business line. The default is the whole firm.
+        net : bool, default False
+            Whether to give the total net of insurance.
 
         Returns
         -------
-        Run
-            A new run that follows this one. The report of either shows the tests.
+        AnnualTotal
+            It has `mean()`, `cdf(x)`, `value_at_risk(level)` and `sample(size, seed)`. The model
+            is built again from the stored data, and checked against the stored one.
         """
-        return self._follow("validation", settings, None if against is None else str(against))
-
-    def resample(self, **settings: Any) -> "Run":
-        """Compute the intervals again, as the command ``auditapp resample`` does.
-
-        Parameters
-        ----------
-        **settings : optional
-            `replicates`, `interval`, `confidence`, `levels` or `seed`. The others are this run's.
-            `jobs` is the number of processes.
-
-        Returns
-        -------
-        Run
-            A new run that follows this one.
-        """
-        return self._follow("resampling", settings)
-
-    def stress(
-        self,
-        *,
-        frequency: float | Sequence[float] = (),
-        scale: float | Sequence[float] = (),
-        tail: float | Sequence[float] = (),
-        tau: float | Sequence[float] = (),
-        losses: Sequence[tuple[str, float, float]] = (),
-        target: float | Sequence[float] = (),
-        unit: str | Sequence[str] = (),
-        jobs: int | None = None,
-    ) -> "Run":
-        """Apply each shock by itself, as ``auditapp stress`` does. The default is a standard set.
-
-        Parameters
-        ----------
-        frequency, scale : float or list, optional
-            Factors for the number of losses, and for every amount.
-        tail : float or list, optional
-            What the tail index of the largest losses is divided by.
-        tau : float or list, optional
-            The least Kendall's τ of every pair of units.
-        losses : list of tuple, optional
-            Further losses, each as its name, its amount and its return period in years.
-        target : float or list, optional
-            Amounts for a reverse stress test.
-        unit : str or list, optional
-            The units that the first three shocks apply to. The default is all.
-        jobs : int, optional
-            The number of processes.
-
-        Returns
-        -------
-        Run
-            A new run that follows this one. Its table "stresses" has VaR under each shock.
-        """
-        given = {"frequency": frequency, "scale": scale, "tail": tail, "tau": tau}
-        shocks = as_plain({**given, "losses": losses, "targets": target, "units": unit})
-        lists = {f"stress_{k}": v if isinstance(v, list) else [v] for k, v in shocks.items()}
-        return self._follow("stress", {**lists, "jobs": jobs})
-
-    def diff(self, other: "Run | int | str") -> dict[str, Any]:
-        """Explain the movement from this run to another, as ``auditapp runs diff`` does.
-
-        Parameters
-        ----------
-        other : Run, int or str
-            The later run, in the same database.
-
-        Returns
-        -------
-        dict
-            The command's JSON document. Its `causes` add up to the movement of the headline VaR.
-        """
-        if isinstance(other, Run) and other._database.location != self._database.location:
-            raise InputError("The two runs are in different databases. Compare runs of one.")
-        number = other.id if isinstance(other, Run) else find_run(self._database, str(other))
-        return explain_movement(self._database, self.id, number).document()
-
-    def monitor(
-        self,
-        losses: Any,
-        *,
-        start: str | date,
-        end: str | date,
-        replace: bool = False,
-        reason: str | None = None,
-        **reading: Any,
-    ) -> "Run":
-        """Compare one period's losses with the forecast, as ``auditapp monitor`` does.
-
-        Parameters
-        ----------
-        losses : path, str, data frame or dict
-            The new losses, or the whole history. They are read as the run's own were.
-        start, end : str or date
-            The first and the last day of the period in which the losses were booked.
-        replace : bool, default False
-            Whether to replace the earlier looks from `start` onwards.
-        reason : str, optional
-            Why this look is made. It is kept in the audit trail.
-        **reading : optional
-            Options for reading, such as `amount` or `index`. They override the run's.
-
-        Returns
-        -------
-        Run
-            A new run, whose `light` is "green", "amber" or "red".
-        """
-        if key := next((key for key in reading if key not in SETTINGS), None):
-            raise InputError(f"monitor has no setting {key!r}. {suggestion(key, SETTINGS)}")
-        is_named = isinstance(losses, str | os.PathLike)
-        period = as_typed({"start": start, "end": end})
-        stored, _ = monitoring.monitor(
-            self._database,
-            self.id,
-            str(Path(losses)) if is_named else partial(from_frame, losses, None),
-            str(period["start"]),
-            str(period["end"]),
-            as_typed(as_plain(reading)),
-            replacing=replace,
-            reason=reason,
-        )
-        inputs = [*self._inputs, Path(losses).absolute()] if is_named else self._inputs
-        return Run(stored, self._database, self._config, inputs)
-
-    def _follow(self, kind: Kind, settings: dict[str, Any], against: str | None = None) -> "Run":
-        workers = workers_of(settings.pop("jobs", None), settings.pop("scheduler", None))
-        known = _OF_A_FOLLOWER[kind]
-        if key := next((key for key in settings if key not in known), None):
-            raise InputError(f"A {kind} has no setting {key!r}. {suggestion(key, known)}")
-        stored = follow_up(self._database, kind, self.id, as_plain(settings), workers, against)
-        return Run(stored, self._database, self._config, self._inputs)
+        return annual_total(self._database, self.id, unit, net=net)
 
     def table(self, name: str = "counts") -> list[dict[str, Any]]:
         """Give one table of the results.
@@ -400,6 +243,8 @@ class Run:
         view = View.of(self._stored)
         if self.light and unit is None:
             charts = {"evidence": evidence_over_time(view).painters[0]}
+        elif view.results.projection and unit is None:
+            charts = {name: fan.painters[0] for name, fan in fan_charts(view).items()}
         else:
             results, parts = self._of_unit(unit), view.run.results.allocations
             parts = parts if unit is None else ()
@@ -418,7 +263,7 @@ class Run:
         return run_summary(self._stored)._repr_html_()
 
     def _of_unit(self, unit: str | None) -> RunResults:
-        refuse_a_look(self._stored.header)
+        require_a_model(self._stored.header)
         results = self._stored.results
         known = list(dict.fromkeys(row.unit for row in results.unit_members))
         if unit is not None and unit not in known:
@@ -442,5 +287,5 @@ class Run:
                 return row
         raise InputError(
             f"Run {self.id} has no figure at the level {level!r}. Choose one of "
-            f"{', '.join(str(row.level) for row in rows)}, or make a new run with other levels."
+            f"{', '.join(str(row.level) for row in rows)}, or use distribution() for any level."
         )

@@ -22,7 +22,7 @@ from auditapp.domain.records import LossData
 from auditapp.domain.result_rows import Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.rules import RELEASE_1
-from auditapp.domain.spec import require_known, stored_spec
+from auditapp.domain.spec import SIDE_FILES, require_known, stored_spec
 from auditapp.ingest.files.archives import DAMAGED
 from auditapp.ingest.files.limits import UNPACKED_BYTES
 from auditapp.ingest.files.toml_files import parse_toml
@@ -42,14 +42,17 @@ from auditapp.services.packs.review import RecordedReview, recorded_review, revi
 from auditapp.services.read_settings import as_settings
 from auditapp.store.digests import Columns, as_columns, listed_in, of_columns
 from auditapp.store.ledger import hash_of
+from auditapp.store.tables import MOVEMENT_TABLES
 from auditapp.store.verification import Problem
 
 FIRST_FORMAT, FORMAT = "auditapp evidence 1", "auditapp evidence 2"
 MANIFEST, SUMS, RECORD = "manifest.json", "SHA256SUMS", "record.json"
 SPECIFICATION, INDEX, DOCUMENT = "specification.toml", "index.csv", "run.json"
-RATES = "rates.csv"
+RATES, STRESSES = "rates.csv", "stresses/"
+_SHARED = ("data/", "source/", "test-source/", "model/", INDEX, RATES)
 _NAME_A_PACK = "Name a folder or zip file that runs export wrote."
 _LEFT_BY_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
+_UNREADABLE = (LookupError, RuntimeError, StopIteration, ValueError, TypeError, AttributeError)
 
 Cells = dict[str, Any]
 
@@ -76,8 +79,8 @@ class PackCheck:
 
 
 class _Pack:
-    def __init__(self, path: Path) -> None:
-        self.files = _read(path)
+    def __init__(self, files: dict[str, bytes], path: Path) -> None:
+        self.files, self._path = files, path
         try:
             self.manifest = json.loads(self.files[MANIFEST])
             known = self.manifest["format"] in (FIRST_FORMAT, FORMAT)
@@ -100,10 +103,29 @@ class _Pack:
                 {key: row[key] for key in ("sequence", "action", "hash")}
                 for row in self._rows("audit_events")
             ]
-        except (LookupError, RuntimeError, StopIteration, ValueError, TypeError, AttributeError):
+            for folder, stress in self._stresses().items():
+                check, [run] = stress.verdict(), stress._rows("runs")
+                faults += ((f"{folder}{row.subject}", row.message) for row in check.problems)
+                if (run["kind"], run["name"]) != ("stress", self._rows("runs")[0]["name"]):
+                    faults.append((folder, "It is not a stress test of this run."))
+                events += [event for event in check.events if event not in events]
+        except (InputError, *_UNREADABLE):
             faults.append(("the pack", "Its record, results or specification cannot be read."))
         problems = [Problem(None, name, message) for name, message in faults]
         return PackCheck(self.run_id, len(self.hashes), events, problems, review, unvouched)
+
+    def _stresses(self) -> dict[str, "_Pack"]:
+        """By their folders. Each is a pack, whose data are this one's."""
+        folders = {name.split("/")[1] for name in self.files if name.startswith(STRESSES)}
+        shared = {name: file for name, file in self.files.items() if name.startswith(_SHARED)}
+        return {
+            folder: _Pack(shared | self._within(folder), self._path)
+            for folder in sorted(f"{STRESSES}{name}/" for name in folders)
+        }
+
+    def _within(self, folder: str) -> dict[str, bytes]:
+        names = (name for name in self.files if name.startswith(folder))
+        return {name.removeprefix(folder): self.files[name] for name in names}
 
     def _against_manifest(self) -> Iterator[tuple[str, str]]:
         if self.files.get(SUMS) != sums_text(self.hashes, self.files[MANIFEST]).encode():
@@ -150,6 +172,14 @@ class _Pack:
         for name, rows in tables.items():
             if not _vouches(event, name, rows):
                 yield name, "Its rows are not those that the run's audit event records."
+        explained = [row for row in self._rows("audit_events") if row["action"] == "run.explained"]
+        for name in (table.name for table in MOVEMENT_TABLES):
+            rows = self._record.get(name, [])
+            each = [(e, [row for row in rows if row["event"] == e["sequence"]]) for e in explained]
+            if sum(len(own) for _, own in each) < len(rows) or not all(
+                _vouches(event, name, own) for event, own in each
+            ):
+                yield RECORD, f"Its rows of {name} are not those that the audit events record."
         options = ReadOptions.stored(self._dataset(run["dataset_id"])["options"])
         # Compared as written: today's defaults and rules have no say in what an old run stated.
         stated = parse_toml(self.files[SPECIFICATION], SPECIFICATION)
@@ -163,7 +193,7 @@ class _Pack:
                 yield name, "It is not the one that the dataset records."
         hashes = self._hashes_of("model/")
         stated = (recorded.get("model_file") or {}).get("files", ())
-        side_files = map(recorded.get, ("scenario_source", "exposure_source"))
+        side_files = map(recorded.get, SIDE_FILES)
         for file in filter(None, [*stated, *side_files]):
             if file["sha256"] not in hashes:
                 yield "model", f"No file has the SHA-256 recorded for {file['dataset']}."
@@ -316,11 +346,11 @@ def rates_text(options: ReadOptions) -> str:
 
 
 def verify_pack(path: Path) -> PackCheck:
-    return _Pack(path).verdict()
+    return _Pack(_read(path), path).verdict()
 
 
 def replay_pack(path: Path, tolerance: float, workers: Workers) -> Replay:
-    pack = _Pack(path)
+    pack = _Pack(_read(path), path)
     if problems := pack.verdict().problems:
         raise AlteredRecordError(
             f"The pack does not verify. {problems[0].subject}: {problems[0].message} For details, "

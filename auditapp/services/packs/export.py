@@ -13,7 +13,7 @@ import tomli_w
 
 from auditapp.domain.errors import InputError, ReportError
 from auditapp.domain.records import DatasetVersion
-from auditapp.domain.run_records import StoredRun
+from auditapp.domain.run_records import RunHeader, StoredRun
 from auditapp.reporting.inputs import ReportStyle
 from auditapp.reporting.plain import csv_text, json_text, result_files
 from auditapp.services.documents import run_document
@@ -27,6 +27,7 @@ from auditapp.services.packs.check import (
     RATES,
     RECORD,
     SPECIFICATION,
+    STRESSES,
     SUMS,
     as_toml,
     dataset_file,
@@ -57,14 +58,13 @@ def export_run(database: Database, run_id: int, path: Path, style: ReportStyle) 
     check_new_output(path, evidence=True)
     with read_current(database) as connection:
         report_data, notes = read_report_data(connection, run_id), []
-        run, files = report_data.run, _files(connection, report_data.run)
-        record = runs.sealed_rows(connection, run)
-        about = {
-            "format": FORMAT,
-            "run": run_id,
-            "analysis": runs.ancestry(connection, run.header)[-1].kind,
-            "result_digest": run.header.result_digest,
-        }
+        run, of_data = report_data.run, _data_files(connection, report_data.run.header)
+        files, record = of_data | _run_files(run), runs.sealed_rows(connection, run)
+        about = _about(connection, run)
+        for stress in report_data.stresses:  # each is a pack too, which shares the run's data
+            own, sealed = _run_files(stress), runs.sealed_rows(connection, stress)
+            own |= _seal(of_data | own, sealed, _about(connection, stress))
+            files |= {f"{STRESSES}run-{stress.header.id}/{name}": own[name] for name in own}
     try:
         report = render_report(report_data, "pdf", style, database.notify)
     except ReportError as error:
@@ -88,6 +88,15 @@ def export_run(database: Database, run_id: int, path: Path, style: ReportStyle) 
     return Export(run_id, str(path), sorted(files | seal), manifest_sha256, name, registered, notes)
 
 
+def _about(connection: Connection, run: StoredRun) -> dict[str, object]:
+    return {
+        "format": FORMAT,
+        "run": run.header.id,
+        "analysis": runs.ancestry(connection, run.header)[-1].kind,
+        "result_digest": run.header.result_digest,
+    }
+
+
 def _seal(files: dict[str, bytes], record: object, about: Mapping[str, object]) -> dict[str, bytes]:
     """The files that vouch for the others."""
     seal = {RECORD: f"{json.dumps(record, indent=2)}\n".encode()}
@@ -97,18 +106,21 @@ def _seal(files: dict[str, bytes], record: object, about: Mapping[str, object]) 
     return seal | {SUMS: sums_text(hashes, seal[MANIFEST]).encode()}
 
 
-def _files(connection: Connection, run: StoredRun) -> dict[str, bytes]:
-    header, facts = run.header, run.header.dataset.facts
+def _run_files(run: StoredRun) -> dict[str, bytes]:
+    header = run.header
+    settings = as_toml({**header.spec.model_dump(), **header.unknown_settings})
+    settings["data"] = as_settings(header.dataset.facts.options, INDEX, RATES)
+    texts = {DOCUMENT: json_text(run_document(run)), SPECIFICATION: tomli_w.dumps(settings)}
+    return {name: text.encode() for name, text in (texts | dict(result_files(run.results))).items()}
+
+
+def _data_files(connection: Connection, header: RunHeader) -> dict[str, bytes]:
+    facts = header.dataset.facts
     columns, records = datasets.all_records(connection, header.dataset)
-    settings = {**header.spec.model_dump(), **header.unknown_settings}
-    settings = as_toml(settings) | {"data": as_settings(facts.options, INDEX, RATES)}
     lines = list(map(vars, facts.reconciliation))
     texts = {
-        DOCUMENT: json_text(run_document(run)),
-        SPECIFICATION: tomli_w.dumps(settings),
         RECORDS: csv_text(records, columns),
         "data/reconciliation.csv": csv_text(lines, list(lines[0])),
-        **dict(result_files(run.results)),
     }
     if rejected := list(map(vars, datasets.rejected_rows(connection, header.dataset))):
         texts[REJECTED] = csv_text(rejected, list(rejected[0]))

@@ -44,6 +44,18 @@ def monitor_two_quarters(session):
     assert look.light == "green"
     assessed = auditapp.assess("example.toml", name="from-python", jobs=1)
     assessed.stress(scale=1.1, jobs=1).table("stresses"), assessed.diff(assessed)["causes"]
+    stressed = session.json("stress", assessed.id, "--scale", 1.1, "--tail", 1.1, "--together")
+    assert stressed["stresses"][-1]["shock"] == "combined"
+    Path("plan.csv").write_text("Year,Exposure\n2024,10\n2025,12\n")
+    ahead = session.json("project", "weekly", "--years", 2, "--exposure", "plan.csv")
+    session.value("projection", [row["cumulative"] for row in ahead["projection"]])
+    weekly = auditapp.open_run("weekly")
+    weekly.project(years=2, exposure={2024: 10, 2025: 12}, scale=1.1, jobs=1).table("projection")
+    total = weekly.distribution(unit=None, net=False)
+    session.value("distribution", [total.mean(), total.cdf(1e6), total.value_at_risk(0.97)])
+    total.sample(10, seed=1)
+    later = session.json("run", "weekly.csv", "--to", "2024-06-30", *few)["run"]
+    session.json("runs diff", weekly.id, later, "--store"), weekly.diff(later, store=True)
 
 
 def use_period_totals(session):

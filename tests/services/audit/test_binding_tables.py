@@ -15,8 +15,8 @@ import pytest
 import auditapp
 from auditapp.aggregation import shocks
 from auditapp.domain.results import TABLES
-from auditapp.pipeline import stress
 from auditapp.pipeline.runner import RunInputs
+from auditapp.pipeline.shocks import _OF_A_MODEL
 from auditapp.pipeline.versions import library_versions
 from auditapp.services.audit.comparison import compare
 from auditapp.services.lookup import stored_run
@@ -49,7 +49,7 @@ def released(tmp_path_factory):
     today = auditapp.run(losses, db=str(file), jobs=1, to="2023-12-31", exposure=exposure, **FEW)
     later = {"Occurred": ["2024-01-09"], "Booked": ["2024-01-20"], "Amount": [9000.5]}
     look = today.monitor(later, start="2024-01-01", end="2024-01-31")
-    numbers = (look.id, today.id, *range(1, 34))
+    numbers = (today.project(2, jobs=1).id, look.id, today.id, *range(1, 34))
     return file, {number: stored_run(database, number).results for number in numbers}
 
 
@@ -108,7 +108,7 @@ def test_every_column_is_binding_unless_it_is_declared_otherwise(released, table
 
 def test_a_stress_that_is_ten_times_too_large_is_not_reproduced(cli, released, monkeypatch):
     replay = ("audit", "replay", STRESS_OF_A_UNIT, "--db", released[0])
-    monkeypatch.setitem(stress._OF_A_MODEL, "scale", lambda m, size: shocks.larger(m, 10 * size))
+    monkeypatch.setitem(_OF_A_MODEL, "scale", lambda m, size: shocks.larger(m, 10 * size))
     outcome = cli(*replay)
     assert (outcome.status, outcome.out.split()[0]) == (1, "MISMATCH")
 

@@ -1,4 +1,4 @@
-"""Forecasts, monitoring, projections, explanations of movements, and the net allocation."""
+"""Forecasts, monitoring, projections, movements, the net allocation, and the life of a model."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -29,10 +29,13 @@ def create_results(table: str, *items: sa.schema.SchemaItem) -> None:
     )
 
 
-def create_of_event(table: str, *items: sa.schema.SchemaItem, key: tuple[str, ...] = ()) -> None:
+def create_of_event(
+    table: str, *items: sa.schema.SchemaItem, key: tuple[str, ...] = (), of_a_run: bool = True
+) -> None:
     op.create_table(
         table,
-        *required(sa.Integer, "event", "run_id"),
+        *required(sa.Integer, "event"),
+        sa.Column("run_id", sa.Integer, nullable=not of_a_run),
         *required(sa.Text, "actor"),
         *required(sa.Integer, *key),
         *items,
@@ -70,7 +73,27 @@ def create_movements() -> None:
     )
 
 
+def create_model_records() -> None:
+    op.add_column("audit_events", sa.Column("account", sa.Text))
+    create_of_event(
+        "model_records",
+        *required(sa.Text, "action", "model", "subject", "body"),
+        *required(UTC_TIME, "recorded_at"),
+        of_a_run=False,
+    )
+    for column in ("model", "subject"):
+        op.create_index(f"ix_model_records_{column}", "model_records", [column])
+    create_of_event(
+        "attachments",
+        *required(sa.Text, "name", "sha256"),
+        *required(sa.LargeBinary, "content"),
+        key=("position",),
+        of_a_run=False,
+    )
+
+
 def upgrade() -> None:
+    create_model_records()
     create_movements()
     of_the_net = ("net_share", "net_allocated_var", "net_share_error", "net_stand_alone")
     for column in optional(sa.Double, "share_error", "stand_alone", *of_the_net):

@@ -124,15 +124,15 @@ def as_reviewer(database, sql, monkeypatch):
     """Acts under another database role; on SQLite, under another system account's name."""
 
     @contextmanager
-    def switch():
+    def switch(name="reviewer"):
         with monkeypatch.context() as patch:
             if "://" in database.location:
-                if not sql("SELECT 1 FROM pg_roles WHERE rolname = 'reviewer'"):
-                    sql("CREATE ROLE reviewer LOGIN")
-                sql("GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA public TO reviewer")
-                patch.setenv("AUDITAPP_DB", database.location.replace("tester@", "reviewer@"))
+                if not sql(f"SELECT 1 FROM pg_roles WHERE rolname = '{name}'"):
+                    sql(f"CREATE ROLE {name} LOGIN")
+                sql(f"GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA public TO {name}")
+                patch.setenv("AUDITAPP_DB", database.location.replace("tester@", f"{name}@"))
             else:
-                patch.setattr("pwd.getpwuid", lambda _: SimpleNamespace(pw_name="reviewer"))
+                patch.setattr("pwd.getpwuid", lambda _: SimpleNamespace(pw_name=name))
             yield
 
     return switch

@@ -12,7 +12,18 @@ from itertools import pairwise
 
 import typer
 
-from auditapp.cli.commands import analyses, assessment, audit, compound, data, lookups, review, runs
+from auditapp.cli.commands import (
+    analyses,
+    assessment,
+    audit,
+    compound,
+    data,
+    findings,
+    lookups,
+    models,
+    review,
+    runs,
+)
 from auditapp.cli.common import DEFAULT_DB
 from auditapp.cli.options import DB_HELP, JSON_HELP, option
 from auditapp.cli.output import raise_write_error, tell
@@ -20,7 +31,7 @@ from auditapp.domain.errors import AuditAppError, InputError
 from auditapp.store import journal
 from auditapp.version import __version__
 
-_FREE_TEXT = ("--comment", "-m", "--reason", "--name", "--entity")
+_FREE_TEXT = ("--comment", "-m", "--reason", "--name", "--entity", "--title", "--condition")
 
 app = typer.Typer(
     help=(
@@ -37,6 +48,8 @@ for group in (runs, assessment, analyses, compound, data, lookups):
     app.add_typer(group.app)
 app.add_typer(audit.app, name="audit")
 app.add_typer(review.app, name="review")
+for group in (findings, models):
+    app.add_typer(group.app)
 
 
 def _print_version(wanted: bool) -> None:

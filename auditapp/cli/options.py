@@ -59,6 +59,13 @@ FileOrDataset = Annotated[str, typer.Argument(metavar="FILE|DATASET", help=_SOUR
 RUN_HELP = "A run: its number, NAME@2 for a version, or NAME for the latest."
 RunName = Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)]
 STYLE_CONFIG = option("FILE", "A specification. Only its section [report] is read.", "--config")
+AS_OF = option(
+    "DATE", "As things stood, or will stand, at the end of this date (UTC). Default: today."
+)
+ATTACH = option("FILE", "A file to keep with the record. You can repeat this option.")
+RUN_OR_MODEL = argument("RUN", f"{RUN_HELP} Or the name of a listed model that has no runs.")
+_COMMENT_HELP = "Your comment. It is kept in the audit trail."
+Comment = Annotated[str, typer.Option("--comment", "-m", metavar="TEXT", help=_COMMENT_HELP)]
 
 Function = Callable[..., None]
 Given = dict[str, Any]
@@ -114,6 +121,11 @@ _COMMON: dict[str, Any] = {
 
 def _flag(key: str) -> str:
     return f"--{key.replace('_', '-')}"
+
+
+def text(key: str, metavar: str, description: str) -> Any:
+    """Declares an option of a group, whose value a service checks."""
+    return _option(str, metavar, description, _flag(key))
 
 
 def _setting(key: str, flags: str) -> Any:

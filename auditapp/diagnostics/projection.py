@@ -39,12 +39,12 @@ def trend_held(units: Sequence[str]) -> Finding:
 
 
 def doubts_about(model: RunResults, run_id: int) -> Iterator[Finding]:
-    """A projection is no better than the model that it comes from."""
+    """A projection or a stress test is no better than the model that it comes from."""
     titles = dict.fromkeys(kind_of(f.code).title for f in model.findings if f.severity == "high")
     if titles:
         yield Finding(
             "model-in-doubt",
             "medium",
-            f"Run {run_id} has high findings, and they apply to this projection too: "
+            f"Run {run_id} has high findings, and they apply to these figures too: "
             f"{first_few(list(titles), 6, '; ')}. Read them and their responses in that run.",
         )

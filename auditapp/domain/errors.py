@@ -75,3 +75,15 @@ class AlteredRecordError(AuditAppError):
 
 class ReportError(AuditAppError):
     """A report could not be rendered. The run it describes is safe in the database."""
+
+
+class FieldError(InputError):
+    """One option has a value that cannot be used. A form can then point to that field."""
+
+    def __init__(self, option: str, rest: str) -> None:
+        super().__init__(f"{option} {rest}")
+        self.option, self.rest = option, rest
+
+
+class NoRightError(InputError):
+    """The actor does not have the role that an action needs."""

@@ -337,6 +337,8 @@ class AuditEvent:
     """The rows and the digest of each table that the event wrote to."""
     previous_hash: str
     hash: str
+    account: str | None = None
+    """That of the program which acted for `actor`. None if the actor used their own."""
 
 
 def shortest_period(resolution: Resolution) -> Period:

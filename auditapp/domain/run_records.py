@@ -6,6 +6,8 @@ from datetime import datetime
 from typing import Any, Literal
 
 from auditapp.domain.findings import Finding
+from auditapp.domain.life.actions import Record
+from auditapp.domain.life.state import Overlay, RunLife, TrackedFinding, with_overlays
 from auditapp.domain.records import DatasetVersion
 from auditapp.domain.result_rows import Kind, RunStatus
 from auditapp.domain.results import RunResults
@@ -103,6 +105,54 @@ class StoredRun:
     responses: tuple[Response, ...]
     approver_roles: tuple[OtherRole, ...]
     """What the approver did besides approving."""
+    life: RunLife
+
+    @property
+    def terms(self) -> Record | None:
+        """Those of the approval that the run names. An earlier release recorded none."""
+        approvals = [row.event for row in self.reviews if row.action == "approve"]
+        return (
+            self.life.life.approvals.get(approvals[-1]) if self.review_status.approved_by else None
+        )
+
+    @property
+    def open_question(self) -> Record | None:
+        """The approver's last one, if nobody has answered it."""
+        last = next(reversed(self.life.records_of(self.header.id, "question")), None)
+        return last if last and last.action == "question.asked" else None
+
+    def tracked(self, finding: Finding) -> TrackedFinding | None:
+        """The lasting finding that one of its own is. It has none before a first submission."""
+        key = finding.code, finding.unit
+        return next((row for row in self.life.life.findings if (row.code, row.unit) == key), None)
+
+    @property
+    def is_expired(self) -> bool:
+        until = self.terms.any_date_of("until") if self.terms else None
+        return until is not None and until < self.life.day
+
+    @property
+    def has_capital(self) -> bool:
+        """Whether its headline is a figure for a year that can be approved, and take overlays."""
+        return self.header.kind != "stress" and bool(self.results.capital)
+
+    @property
+    def overlays(self) -> list[Overlay]:
+        """Those in force."""
+        return (
+            self.life.life.overlays_on(self.life.model_run, self.life.day)
+            if self.has_capital
+            else []
+        )
+
+    @property
+    def adjusted_var(self) -> float | None:
+        """The headline VaR with the overlays in force."""
+        if not self.has_capital:
+            return None
+        return with_overlays(
+            self.results.headline.value, self.header.dataset.facts.scale, self.overlays
+        )
 
     @property
     def independence_note(self) -> str:
@@ -151,4 +201,5 @@ class StoredRun:
     def last_change(self) -> int:
         """The latest audit event that bears on what a report of this run says."""
         answers = (row.event for row in self.responses)
-        return max(self.event_sequence, self.review_status.changed_in or 0, *answers)
+        recorded = (record.event for record in self.life.life.records[-1:])
+        return max(self.event_sequence, self.review_status.changed_in or 0, *answers, *recorded)

@@ -172,6 +172,8 @@ class Plan:
                 stressed = Stressed(self.models(), model, results.headline, self.spec, self._covers)
                 results += stress_rows(stressed, workers)
         workers.progress("Storing")
+        if stressing:  # the findings are about the model, and its own run has them
+            return replace(results, findings=())
         findings = [NOT_VALIDATED] if skips_tests else []
         findings += (*results.findings, *dataset_findings(data), *undocumented(self.spec.scenario))
         if self.spec.insurance and data.facts.is_net:

@@ -16,7 +16,7 @@ from auditapp.wording import for_a_page, sentences
 
 _BLUE, _PALE, _RED = "#17406b", "#e8ecf1", "#9c1c1c"
 _WIDEST, _TALLEST, _LONGEST_TEXT, _LINE_HEIGHT = 70, 400, 32_000, 14.5
-_ALARMING = {"high", "fail", "needs"}
+_ALARMING = {"high", "fail", "needs", "open"}
 _SUMMARY_COLUMNS = (32, 19, 82)
 
 
@@ -53,6 +53,14 @@ def render_workbook(document: Document, stored: Mapping[str, Sequence[Mapping[st
             writer.table(name, {key: [row[key] for row in joined.rows] for key in joined.headings})
         for name, records in stored.items():
             writer.table(name, {key: [Cell(row[key]) for row in records] for key in records[0]})
+    return file.getvalue()
+
+
+def render_table(name: str, headings: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """A workbook of one sheet, with nothing above its headings."""
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        _Writer(book, "A4").table(name, {key: [Cell(row[key]) for row in rows] for key in headings})
     return file.getvalue()
 
 
@@ -125,7 +133,7 @@ class _Writer:
                 "align": "right" if is_numeric else "left",
             }
             self.cell(sheet, (0, at), Cell(heading), bold=True, **look)
-            longest = max(map(_length, cells))
+            longest = max(map(_length, cells), default=0)
             longest = min(longest, 22) if is_numeric else longest
             sheet.set_column(at, at, min(max(longest, len(heading) + 2) + 4, _WIDEST))
             for row, cell in enumerate(cells):

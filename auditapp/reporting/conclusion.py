@@ -49,7 +49,11 @@ def standing(run: StoredRun, sources: Sources) -> Iterator[str]:
     units = [unit.verdict for name, unit in results.by_unit.items() if name != WHOLE_FILE]
     failed = sum(judged.verdict == "fail" for judged in units if judged)
     if whole.stresses:
-        yield f"This is a stress test of run {run.header.parent_id}, whose report has its tests."
+        yield f"This is a stress test of run {run.header.parent_id}."
+        yield "That run's report has the model's tests and findings."
+        yield from (
+            finding.message for finding in results.findings if finding.code == "model-in-doubt"
+        )
     elif verdict == "warn" and failed:
         yield from _failed_units(failed, len(units))
     elif verdict == "pass" and any(finding.severity == "high" for finding in results.findings):
@@ -62,6 +66,15 @@ def standing(run: StoredRun, sources: Sources) -> Iterator[str]:
         if other.results.whole.champion_fails:
             yield f"It failed the tests of run {other.header.id}."
     yield from _what_is_open(results, len(run.open_findings))
+
+
+def failure_in_words(run: StoredRun, sources: Sources) -> str:
+    """Empty unless the model, or a unit of it, failed its tests in any of its runs."""
+    if any(other.results.whole.champion_fails for other in (run, *sources.relatives)):
+        return _VERDICTS["fail"]
+    units = [unit for name, unit in run.results.by_unit.items() if name != WHOLE_FILE]
+    failed = sum(unit.champion_fails for unit in units)
+    return next(_failed_units(failed, len(units))) if failed else ""
 
 
 def _against_the_owner(results: RunResults) -> Iterator[str]:
@@ -122,12 +135,15 @@ def _failed_units(failed: int, tested: int) -> Iterator[str]:
 def _what_is_open(results: RunResults, unanswered: int) -> Iterator[str]:
     if unanswered:
         yield f"{counted(unanswered, 'high finding')} must be answered before the figure is used."
-    elif high := sum(finding.severity == "high" for finding in results.findings):
-        yield f"{counted(high, 'high finding has', 'high findings have')} been answered."
+    elif any(finding.severity == "high" for finding in results.findings):
+        yield "Each high finding has a response."
+        yield "A response does not close a finding."
 
 
 def conclusion(results: RunResults) -> Iterator[str]:
     """Of an assessment: what was claimed, what we find, and how much must be answered."""
+    if results.whole.champion_fails:
+        yield _VERDICTS["fail"]
     yield from _of_an_assessment(results)
     high = sum(finding.severity == "high" for finding in results.findings)
     yield from _what_is_open(results, high) if high else ["There is no high finding."]
@@ -160,6 +176,8 @@ def _of_an_assessment(results: RunResults) -> Iterator[str]:
         yield f"Of {len(results.claims):,} claimed figures, {missed:,} cannot be replicated."
     elif results.claims:
         yield f"All {len(results.claims):,} claimed figures are replicated."
+    if results.claims and not missed:
+        yield "That confirms only the owner's arithmetic."
     if left_out := left_out_of(whole):
         yield left_out.in_words
     refit = steps.get("parameters")

@@ -3,20 +3,20 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from string import ascii_uppercase
-from typing import Literal
 
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.results import RunResults
 from auditapp.domain.titles import REPORT_TITLES
 from auditapp.render.blocks import Document, Painter, Parts, Section, blocks_of, section, walk
 from auditapp.render.logo import checked_logo
-from auditapp.reporting.inputs import ReportData, ReportStyle
+from auditapp.reporting.inputs import Medium, ReportData, ReportStyle
 from auditapp.reporting.related import with_relatives
 from auditapp.reporting.sections import (
     entropy,
     figures,
     firm,
     fits,
+    life,
     model,
     monitoring,
     projection,
@@ -33,9 +33,6 @@ from auditapp.reporting.sections.movement import movement, waterfall_steps
 from auditapp.reporting.sections.scenarios import insurance, scenarios
 from auditapp.reporting.sections.stress import stress_runs, stresses
 from auditapp.reporting.view import View
-
-Medium = Literal["pages", "sheets"]
-"""Pages have charts and little room. Sheets have no charts, and every row of every unit."""
 
 _MOST_UNITS_IN_FULL, _YEARS_ON_A_PAGE = 3, 20
 _FITS: Mapping[str, tuple[str, Callable[[View], Parts]]] = {
@@ -175,6 +172,7 @@ def report_document(data: ReportData, style: ReportStyle, medium: Medium) -> Doc
     )
     moved = *movement(view, data, in_full=medium == "sheets"), record.year_ends(view)
     body = (
+        section("Opinion, approval and overlays", life.review(run), "review"),
         *results_sections(view),
         section("The runs about this model", related_runs(view, data), "related"),
         section("Stress tests", stress_runs(view, data, with_chart=medium == "pages"), "stresses"),

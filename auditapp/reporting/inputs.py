@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Literal
 
 from auditapp.domain.movement import StoredExplanation
 from auditapp.domain.records import AuditEvent, ListedLoss, PeriodCount
 from auditapp.domain.run_records import ReviewStatus, RunHeader, StoredRun
 
+Medium = Literal["pages", "sheets"]
+"""Pages have charts and little room. Sheets have no charts, and every row of every unit."""
 PAPERS = {"a4": "A4", "letter": "Letter"}
 
 
@@ -51,7 +54,8 @@ class ReportData:
     def mark(self) -> str:
         """What every page says of the review. Empty for an approved run."""
         marks = {"approved": "", "superseded": "SUPERSEDED", "rejected": "DRAFT (REJECTED)"}
-        return marks.get(self.run.review_status.state, "DRAFT")
+        mark = marks.get(self.run.review_status.state, "DRAFT")
+        return mark or ("APPROVAL EXPIRED" if self.run.is_expired else "")
 
     @property
     def compared(self) -> EarlierRun | None:

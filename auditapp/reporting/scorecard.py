@@ -16,7 +16,14 @@ from auditapp.reporting.view import View
 from auditapp.wording import counted, figure, interval
 
 Rating = Literal[
-    "Needs an answer", "Answered", "Caution", "No concern", "Assumed", "Not tested", "Not used"
+    "Needs an answer",
+    "Open finding",
+    "Answered",
+    "Caution",
+    "No concern",
+    "Assumed",
+    "Not tested",
+    "Not used",
 ]
 
 _Evidence = tuple[Rating, str]
@@ -56,8 +63,10 @@ def scorecard(view: View) -> Iterator[Score]:
                 found.setdefault(finding.code, []).append(finding)
         if unanswered & found.keys():
             rating = "Needs an answer"
-        elif any(finding.severity == "high" for alike in found.values() for finding in alike):
-            rating = "Answered"
+        elif high := [
+            run.tracked(f) for alike in found.values() for f in alike if f.severity == "high"
+        ]:
+            rating = "Open finding" if any(row and not row.closed for row in high) else "Answered"
         elif found and rating != "Not tested":
             rating = "Caution"
         yield Score(area, rating, told, tuple(_title(view, alike) for alike in found.values()))

@@ -14,7 +14,7 @@ from auditapp.domain.stated_figures import left_out_of, typical_of
 from auditapp.render.blocks import Parts, Row, Table, Text
 from auditapp.render.terminal import WIDTH, Summary
 from auditapp.reporting.conclusion import conclusion
-from auditapp.reporting.sections import entropy, figures, firm, monitoring, projection, stress
+from auditapp.reporting.sections import entropy, figures, firm, life, monitoring, projection, stress
 from auditapp.reporting.sections.assessment import bridge_table
 from auditapp.reporting.sections.data import what_is_left_out
 from auditapp.reporting.sections.fits import candidates
@@ -91,6 +91,7 @@ def _blocks(run: StoredRun, extras: Collection[Extra]) -> Parts:
     if view.results.bridge_steps and not results.stresses:
         yield Text(" ".join(conclusion(results)), "apart")
     yield _figures(view, all_levels="levels" in extras and not results.stresses)
+    yield from life.in_brief(run)
     yield from _beside_the_figures(view, extras)
     if "own table" in extras or results.stresses:
         yield _main_table(view, _MANY_ROWS if "whole table" in extras else _FEW_ROWS)

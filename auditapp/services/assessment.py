@@ -17,9 +17,13 @@ from auditapp.pipeline.workers import IN_TURN, Workers
 from auditapp.services.model_files import read_model_file
 from auditapp.services.read_settings import read_options, with_dates_read
 from auditapp.services.recording import record_run
+from auditapp.services.references import checked_name
 from auditapp.services.runs import checked_plan
 from auditapp.services.side_files import NO_SIDE_FILES, SideFiles
-from auditapp.services.sources import LossSource, checked_name, checked_text, from_file_or_dataset
+from auditapp.services.sources import LossSource, from_file_or_dataset
+from auditapp.services.typed import (
+    any_text_of,
+)
 from auditapp.store.database import Database
 
 
@@ -56,7 +60,7 @@ def assess(
     if files.exposure:  # it names units, which the losses may have got only now
         tables = files.read(source.data.facts if source else None)
     name = model_source.dataset_name if name is None else checked_name(name)
-    reason = None if reason is None else checked_text(reason, "--reason")
+    reason = any_text_of(reason, "--reason")
     spec = read.spec.changed({"exposure": tables.exposure})
     plan = checked_plan(
         RunInputs("assessment", "assessment", spec, (source or model_source).data), workers

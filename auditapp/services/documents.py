@@ -18,6 +18,7 @@ from auditapp.domain.result_rows import (
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import ReviewStatus, RunHeader, StoredRun
 from auditapp.reporting.conclusion import conclusion
+from auditapp.services.life.documents import life_document
 
 if TYPE_CHECKING:
     from auditapp.services.sources import LossSource
@@ -93,6 +94,11 @@ def header_document(header: RunHeader) -> Document:
 
 
 def run_document(run: StoredRun) -> Document:
+    return results_document(run) | life_document(run)
+
+
+def results_document(run: StoredRun) -> Document:
+    """The run's document, without the keys that change from one day to the next."""
     header, results = run.header, run.results
     sample_keys = "unit period reason periods empty_periods first_period last_period"
     test_keys = "unit model name scope level statistic p_value adjusted_p_value verdict"

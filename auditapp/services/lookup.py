@@ -8,6 +8,8 @@ from datetime import UTC, datetime, time
 from typing import NamedTuple, get_args
 
 from auditapp.domain.errors import InputError
+from auditapp.domain.life.actions import FIRM, today
+from auditapp.domain.life.state import Life, with_overlays
 from auditapp.domain.records import AuditEvent, DatasetVersion, RejectedRow
 from auditapp.domain.result_rows import WITHOUT_A_MODEL, Kind
 from auditapp.domain.run_records import ReviewState, ReviewStatus, RunHeader, StoredRun
@@ -20,7 +22,7 @@ from auditapp.services.documents import (
     listed_run,
     run_document,
 )
-from auditapp.store import datasets, integrity, ledger, reports, reviews, runs, schema
+from auditapp.store import datasets, integrity, ledger, life, reports, reviews, runs, schema
 from auditapp.store.database import Connection, Database
 from auditapp.wording import printable
 
@@ -32,7 +34,7 @@ def read_current(database: Database) -> Iterator[Connection]:
         yield connection
 
 
-def _holds_nothing(database: Database) -> bool:
+def holds_nothing(database: Database) -> bool:
     """Says so if it does, since an empty list from a mistyped --db would pass for an answer."""
     found = schema.status(database)
     if found.state == "empty":
@@ -41,7 +43,7 @@ def _holds_nothing(database: Database) -> bool:
 
 
 def all_datasets(database: Database) -> list[DatasetVersion]:
-    if _holds_nothing(database):
+    if holds_nothing(database):
         return []
     with read_current(database) as connection:
         return datasets.versions(connection)
@@ -75,6 +77,7 @@ class RunSearch:
     state: str | None = None
     kind: str | None = None
     last: int | None = None
+    dataset: str | None = None
 
     def __post_init__(self) -> None:
         states = [state for state in get_args(ReviewState) if state != "unverified"]
@@ -110,7 +113,7 @@ def require_a_model(run: RunHeader) -> None:
 def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], list[AuditEvent]]:
     """The runs with their capital; and, if all were asked for, every start without an outcome."""
     moment, wants_all = _moment(search.as_of, "--as-of", end=True), search == RunSearch()
-    if wants_all and _holds_nothing(database):
+    if wants_all and holds_nothing(database):
         return [], []
     with read_current(database) as connection:
         unfinished = runs.unfinished(connection) if wants_all else []
@@ -118,11 +121,25 @@ def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], lis
         altered = integrity.names_with_altered_reviews(connection, {run.name for run, _ in listed})
         unverified = ReviewStatus("unverified")
         listed = [(run, unverified if run.name in altered else status) for run, status in listed]
+        if search.dataset is not None:
+            listed = _that_used(connection, search.dataset, listed)
         listed = [pair for pair in listed if search.takes(*pair)][-(search.last or 0) :]
+        day = moment.date() if moment else today()
+        lives = life.load(connection, until=day)
+        lives.require_sound(FIRM)
+        altered += (
+            name for name in dict.fromkeys(run.name for run, _ in listed) if lives.is_altered(name)
+        )
+        listed = [(run, unverified if run.name in altered else status) for run, status in listed]
+        first = {
+            run.id: runs.ancestry(connection, run)[-1].id
+            for run, _ in listed
+            if run.name in lives.models
+        }
         doubtful = integrity.runs_with_altered_figures(connection, [run.id for run, _ in listed])
         gross, net = runs.headlines(connection), runs.headlines(connection, net=True)
         stressed = runs.worst_stresses(connection)
-    for name in altered:
+    for name in dict.fromkeys(altered):
         database.notify(
             f"The reviews of the runs named {name} do not match the audit chain, so their state is "
             "shown as unverified. For details, run: auditapp audit verify"
@@ -139,7 +156,41 @@ def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], lis
         | headline_document(run, gross.get(run.id), net.get(run.id), stressed.get(run.id))
         for run, status in listed
     ]
+    for row, (run, status) in zip(rows, listed, strict=True):
+        of_model = Life(run.name) if run.name in altered else lives.of(run.name)
+        overlays = (
+            of_model.overlays_on(first.get(run.id, 0), day) if row["capital"] is not None else []
+        )
+        terms = (
+            of_model.approvals.get(status.changed_in or 0) if status.state == "approved" else None
+        )
+        until = terms.any_date_of("until") if terms else None
+        is_known = row["capital"] is not None and run.name not in altered
+        row["adjusted_var"] = (
+            with_overlays(row["capital"], run.dataset.facts.scale, overlays) if is_known else None
+        )
+        row |= {
+            "overlays": [overlay.id for overlay in overlays],
+            "expired": bool(until and until < day),
+        }
     return rows, unfinished
+
+
+def _that_used(
+    connection: Connection, reference: str, listed: list[tuple[RunHeader, ReviewStatus]]
+) -> list[tuple[RunHeader, ReviewStatus]]:
+    """As the data that were fitted or tested on, or as a model file or another stored file."""
+    found, any_version = datasets.find(connection, reference), "@" not in reference
+
+    def uses(run: RunHeader) -> bool:
+        used = [dataset.reference for dataset in integrity.datasets_of([run])]
+        used += (file.dataset for file in run.spec.stored_files)
+        return any(
+            name.rpartition("@")[0] == found.name if any_version else name == found.reference
+            for name in used
+        )
+
+    return [pair for pair in listed if uses(pair[0])]
 
 
 def stored_run(database: Database, run_id: int) -> StoredRun:
@@ -177,7 +228,7 @@ def audit_log(
     span = _moment(since, "--since", end=False), _moment(until, "--until", end=True)
     if span[0] and span[1] and span[0] > span[1]:
         raise InputError("--since is after --until. Swap them.")
-    if not any((actor, action, since, until, dataset, run_id)) and _holds_nothing(database):
+    if not any((actor, action, since, until, dataset, run_id)) and holds_nothing(database):
         return []
     with read_current(database) as connection:
         found = None if dataset is None else datasets.find(connection, dataset)

@@ -26,13 +26,9 @@ from auditapp.services.packs.datasets import with_columns
 from auditapp.services.read_settings import read_options
 from auditapp.services.recording import record_run
 from auditapp.services.runs import inputs_of
-from auditapp.services.sources import (
-    LossSource,
-    checked_text,
-    from_file_or_dataset,
-    require_same_unit,
-)
+from auditapp.services.sources import LossSource, from_file_or_dataset, require_same_unit
 from auditapp.services.stored_models import differences_from, model_run, name_beside
+from auditapp.services.typed import any_text_of
 from auditapp.store import datasets, runs
 from auditapp.store.database import Connection, Database
 from auditapp.wording import first_few
@@ -58,7 +54,7 @@ def monitor(
 ) -> tuple[StoredRun, LossSource]:
     """Stores the losses if they are new, and then the look. `reading` is laid over the run's."""
     workers.progress("Reading")
-    reason = None if reason is None else checked_text(reason, "--reason")
+    reason = any_text_of(reason, "--reason")
     with read_current(database) as connection:
         model = model_run(connection, run_id, "monitored", database.notify)
         header = model.header

@@ -16,8 +16,9 @@ from auditapp.services.files import read_file
 from auditapp.services.lookup import read_current
 from auditapp.services.recording import record_run
 from auditapp.services.runs import checked_plan, inputs_of
-from auditapp.services.sources import as_rowless_dataset, checked_text
+from auditapp.services.sources import as_rowless_dataset
 from auditapp.services.stored_models import differences_from, model_run, name_beside
+from auditapp.services.typed import any_text_of
 from auditapp.store.database import Database
 from auditapp.wording import printable
 
@@ -34,7 +35,7 @@ def project(
 ) -> StoredRun:
     """`settings` has the number of years and any shocks. The file `exposure` is stored too."""
     workers.progress("Reading")
-    reason = None if reason is None else checked_text(reason, "--reason")
+    reason = any_text_of(reason, "--reason")
     with read_current(database) as connection:
         model = model_run(connection, run_id, "projected", database.notify)
         header = model.header

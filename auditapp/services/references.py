@@ -1,4 +1,4 @@
-"""Finds the run that a user means by 7, by capital@2, or by capital."""
+"""Checks a name, and finds the run that a user means by 7, by capital@2, or by capital."""
 
 import re
 
@@ -12,6 +12,7 @@ from auditapp.wording import first_few
 
 _NUMBER = re.compile(r"[0-9]{1,100}")
 _LATEST = "latest"
+LONGEST_NAME = 100
 
 
 def find_run(database: Database, reference: str) -> int:
@@ -53,3 +54,13 @@ def _latest(database: Database, named: list[RunHeader]) -> RunHeader:
             f"({reference_of(last)})."
         )
     return run
+
+
+def checked_name(name: str) -> str:
+    name = name.strip()
+    if not 0 < len(name) <= LONGEST_NAME or not name.isprintable() or "@" in name:
+        raise InputError(
+            f"{name!r} cannot be a name. A name has 1 to {LONGEST_NAME} printable characters. "
+            "It cannot contain @, because that marks a version."
+        )
+    return name

@@ -2,10 +2,12 @@
 
 import gc
 import hashlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, fields, replace
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +16,13 @@ from auditapp.domain.result_rows import WITHOUT_A_MODEL
 from auditapp.ingest.values.cells import CellError
 from auditapp.ingest.values.dates import parse_last_day
 from auditapp.render import pdf
-from auditapp.reporting.inputs import PAPERS, EarlierRun, ReportData, ReportStyle
+from auditapp.render.blocks import Document
+from auditapp.reporting.inputs import PAPERS, EarlierRun, Medium, ReportData, ReportStyle
 from auditapp.reporting.plain import result_files
 from auditapp.services.files import draft_beside, read_file, read_section, undoable_move
 from auditapp.services.lookup import load_completed, read_current
 from auditapp.services.report_path import check_report_path, files_named_in, may_replace
-from auditapp.store import datasets, integrity, movements, reports, runs
+from auditapp.store import datasets, integrity, inventory, ledger, movements, reports, runs
 from auditapp.store.database import Connection, Database
 from auditapp.wording import printable
 
@@ -129,6 +132,8 @@ def read_report_data(connection: Connection, run_id: int) -> ReportData:
         for other, review_status in reversed(series)
         if other.id < run_id and other.kind == header.kind
     ]
+    # The same records then give the same report on any later day.
+    run = replace(run, life=replace(run.life, day=head.occurred_at.date()))
     data = ReportData(run, head, datasets.period_counts(connection, header.dataset), earlier)
     integrity.check_evidence(connection, family)
     for quoted in {other.header.id for other in (*data.listed, data.compared) if other}:
@@ -149,30 +154,73 @@ def render_report(
     # Imported here, so that a run without a report never pays for these libraries.
     from auditapp.reporting.document import report_document
 
+    tables = data.run.results.tables.items()
+    stored = {name: rows for name, rows in tables if rows and name not in _NOT_AS_STORED}
+    made = partial(report_document, data, style)
+    content = _rendered(made, form, style, notify, stored, partial(result_files, data.run.results))
+    return Rendered(data, form, content)
+
+
+def _rendered(
+    made_for: Callable[[Medium], Document],
+    form: str,
+    style: ReportStyle,
+    notify: Callable[[str], None],
+    stored: Mapping[str, Sequence[Mapping[str, Any]]],
+    attachments: Callable[[], Iterable[tuple[str, str]]] = tuple,
+) -> bytes:
+    """A workbook also has the `stored` tables, and a PDF the `attachments`."""
     if form == "xlsx":
         from auditapp.render.workbook import render_workbook
 
-        tables = data.run.results.tables.items()
-        stored = {name: rows for name, rows in tables if rows and name not in _NOT_AS_STORED}
-        return Rendered(data, form, render_workbook(report_document(data, style, "sheets"), stored))
+        return render_workbook(made_for("sheets"), stored)
     with _fewer_collections(), ThreadPoolExecutor(1) as loader:
         if form == "pdf":
             loader.submit(pdf.load_weasyprint)  # `render_pdf` tries again, and reports any failure
-        document = report_document(data, style, "pages")
+        document = made_for("pages")
         if form == "docx":
             from auditapp.render.word import render_word
 
-            return Rendered(data, form, render_word(document, style.word_template))
+            return render_word(document, style.word_template)
         from auditapp.render.html import render_html
 
         texts = {name: getattr(style, name) for name in _IN_A_TEMPLATE}
         html = render_html(document, style.templates, texts, notify)
         if form == "html":
-            return Rendered(data, form, html.encode())
+            return html.encode()
         loader.shutdown()
         gc.collect()  # the charts' figures hold cycles, and the layout needs their memory
-        attachments = result_files(data.run.results)
-        return Rendered(data, form, pdf.render_pdf(html, attachments, document.created))
+        return pdf.render_pdf(html, attachments(), document.created)
+
+
+def render_committee_report(database: Database, day: date, form: str, style: ReportStyle) -> bytes:
+    """Of every model, as it stood on that day. Only the reports of runs are registered."""
+    from auditapp.reporting.committee import committee_document
+
+    with read_current(database) as connection:
+        models, head = inventory.models(connection, day), ledger.head(connection)
+    assert head
+
+    def made_for(medium: Medium) -> Document:
+        return committee_document(models, day, head, style, in_full=medium == "sheets")
+
+    return _rendered(made_for, form, style, database.notify, {})
+
+
+def write_committee_report(database: Database, day: date, path: Path, style: ReportStyle) -> None:
+    content = render_committee_report(database, day, path.suffix.lower().lstrip("."), style)
+    replaceable = may_replace(database, path, content)
+    with draft_beside(path) as draft, undoable_move(draft, path, replace=replaceable) as move:
+        draft.write_bytes(content)
+        _tell_of_kept(database, path, move())
+
+
+def _tell_of_kept(database: Database, path: Path, kept: Path | None) -> None:
+    if kept:
+        database.notify(
+            f"There was already a file {path}, and it is not an unchanged report from this "
+            f"database. It is kept as {kept}"
+        )
 
 
 def can_make_pdfs() -> bool:
@@ -212,11 +260,7 @@ def issue_report(database: Database, run_id: int, path: Path, style: ReportStyle
             if register:
                 report.register(register, printable(path.name))
             kept = move()
-    if kept:
-        database.notify(
-            f"There was already a file {path}, and it is not an unchanged report from this "
-            f"database. It is kept as {kept}"
-        )
+    _tell_of_kept(database, path, kept)
     sha256 = hashlib.sha256(report.content).hexdigest()
     return IssuedReport(
         run_id, str(path), report.form, sha256, registered, str(kept) if kept else None

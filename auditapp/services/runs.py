@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from auditapp.diagnostics.projection import doubts_about
 from auditapp.diagnostics.verdicts import PARENT_DIFFERS
 from auditapp.domain.errors import InputError
 from auditapp.domain.read_options import ReadOptions
@@ -32,13 +33,11 @@ from auditapp.services.files import read_file
 from auditapp.services.lookup import completed_run, require_a_model
 from auditapp.services.read_settings import read_options, with_dates_read
 from auditapp.services.recording import record_run
+from auditapp.services.references import checked_name
 from auditapp.services.side_files import NO_SIDE_FILES, SideFiles, SideTables
-from auditapp.services.sources import (
-    LossSource,
-    checked_name,
-    checked_text,
-    from_file_or_dataset,
-    require_same_unit,
+from auditapp.services.sources import LossSource, from_file_or_dataset, require_same_unit
+from auditapp.services.typed import (
+    any_text_of,
 )
 from auditapp.store import datasets, runs
 from auditapp.store.database import Connection, Database
@@ -85,7 +84,7 @@ def run_on_losses(
     """Stores the losses if they are new, and then computes and stores the run."""
     # Everything that can refuse the input comes before the first write.
     name = source.dataset_name if name is None else checked_name(name)
-    reason = None if reason is None else checked_text(reason, "--reason")
+    reason = any_text_of(reason, "--reason")
     tables = files.read(source.data.facts)
     scenarios = [*spec.scenario, *tables.scenarios]
     spec = spec.changed({"scenario": scenarios, "exposure": tables.exposure})
@@ -150,6 +149,8 @@ def follow_up(
 
     def compute() -> RunResults:
         results = plan.results(workers)
+        if kind == "stress":
+            results += finding_rows(doubts_about(parent.results, parent_id))
         # Another seed or level moves a simulated figure. The parent's own settings must not.
         if _same_model(parent.results, results) or _same_model(parent.results, inputs.estimates()):
             return results

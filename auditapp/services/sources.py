@@ -29,11 +29,11 @@ from auditapp.ingest.values.currencies import distinct_currencies
 from auditapp.pipeline.workers import Progress
 from auditapp.services.files import STANDARD_INPUT, read_source
 from auditapp.services.read_settings import read_options
+from auditapp.services.references import LONGEST_NAME, checked_name
+from auditapp.services.typed import any_text_of
 from auditapp.store import datasets, schema
 from auditapp.store.database import Database
 from auditapp.wording import counted, printable
-
-_LONGEST_NAME, _LONGEST_TEXT = 100, 10_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class LossSource:
 
     def store(self, database: Database, reason: str | None = None) -> tuple[DatasetVersion, bool]:
         """The dataset version that holds these losses, and whether it had to be added."""
-        reason = None if reason is None else checked_text(reason, "--reason")
+        reason = any_text_of(reason, "--reason")
         schema.require_current(database, create=True)
         with no_collections(), database.write() as connection:
             return datasets.add(connection, self.dataset_name, self.content, self.data, reason)
@@ -80,24 +80,6 @@ def as_rowless_dataset(
     return LossSource(checked_name(name), content, LossData(facts), newly_read=False)
 
 
-def checked_name(name: str) -> str:
-    name = name.strip()
-    if not 0 < len(name) <= _LONGEST_NAME or not name.isprintable() or "@" in name:
-        raise InputError(
-            f"{name!r} cannot be a name. A --name has 1 to {_LONGEST_NAME} printable characters. "
-            "It cannot contain @, because that marks a version."
-        )
-    return name
-
-
-def checked_text(text: str, option: str) -> str:
-    if not 0 < len(text.strip()) <= _LONGEST_TEXT:
-        raise InputError(
-            f"{option} is kept in the audit trail. Give it 1 to {_LONGEST_TEXT:,} characters."
-        )
-    return printable(text.strip())
-
-
 def from_file(path: Path, name: str | None, options: ReadOptions) -> LossSource:
     return from_files([path], name, options)
 
@@ -109,7 +91,7 @@ def from_files(paths: Sequence[Path], name: str | None, options: ReadOptions) ->
     names = ["stdin" if path == STANDARD_INPUT else printable(path.name) for path in paths]
     if name is None:
         stem = Path(re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$|(?<=\.csv)\.zip$", "", names[0])).stem
-        name = stem.replace("@", "-").replace("\n", " ")[:_LONGEST_NAME]
+        name = stem.replace("@", "-").replace("\n", " ")[:LONGEST_NAME]
     if len(paths) == 1:
         source, content = names[0], read_source(paths[0])
     else:

@@ -1,14 +1,21 @@
 """Who is acting: a name that the system or the server gives, and that the user cannot choose."""
 
 import os
+from collections.abc import Callable
+from pathlib import Path
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, text
 
 from auditapp.domain.errors import DatabaseError
 from auditapp.wording import printable
 
 
 def current_actor(connection: Connection) -> str:
+    """The one that the `Database` was given, or else the account of this connection."""
+    return connection.get_execution_options().get("actor") or current_account(connection)
+
+
+def current_account(connection: Connection) -> str:
     """The database role on PostgreSQL; on SQLite, the system account that owns this process."""
     if connection.dialect.name == "postgresql":
         return str(connection.scalar(select(func.session_user())))
@@ -24,10 +31,39 @@ def current_actor(connection: Connection) -> str:
 
 
 def same_actor(connection: Connection, first: str, second: str) -> bool:
-    """Whether two names are one person. Windows lets a user log in with any mix of cases."""
-    if connection.dialect.name == "sqlite" and not _has_unix_accounts():
-        return first.casefold() == second.casefold()
-    return first == second
+    """Whether two names are one person."""
+    return len(set(map(same_form(connection), (first, second)))) == 1
+
+
+def same_form(connection: Connection) -> Callable[[str], str]:
+    """Gives an account one spelling. Windows lets a user log in with any mix of cases."""
+    return str.casefold if connection.dialect.name == "sqlite" and not _has_unix_accounts() else str
+
+
+def owns_the_database(connection: Connection, file: Path | None) -> bool:
+    """Whether this account owns the SQLite `file`, or this role the tables. True on Windows."""
+    if file:
+        return not hasattr(os, "getuid") or os.getuid() in (0, file.stat().st_uid)
+    owner = (
+        "SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = 'audit_events'::regclass"
+    )
+    return bool(connection.exec_driver_sql(owner).scalar())
+
+
+def is_known_account(connection: Connection, name: str) -> bool:
+    """False only where it is certain that no role or system account has that name."""
+    if connection.dialect.name == "postgresql":
+        return bool(
+            connection.scalar(text("SELECT 1 FROM pg_roles WHERE rolname = :name"), {"name": name})
+        )
+    if not _has_unix_accounts():
+        return True
+    import pwd
+
+    try:
+        return bool(pwd.getpwnam(name))
+    except (KeyError, ValueError):
+        return False
 
 
 def _account_name() -> str:

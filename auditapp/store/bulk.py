@@ -113,6 +113,14 @@ def stored_cells(
         yield from connection.execute(query.execution_options(yield_per=size)).partitions()
 
 
+def as_hashed(
+    connection: Connection, table: Table, *conditions: ColumnElement[bool]
+) -> list[dict[str, Any]]:
+    """The same cells of whole rows, by the names of their columns."""
+    names, blocks = table.c.keys(), stored_cells(connection, list(table.c), *conditions)
+    return [dict(zip(names, row, strict=True)) for rows in blocks for row in rows]
+
+
 def _as_on_sqlite(column: Column[Any]) -> ColumnElement[Any]:
     match column.type:
         case ExactDecimal():

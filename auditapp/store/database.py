@@ -44,17 +44,29 @@ _SERVER_AWAY = ("08", "57P", "53300")
 class Database:
     """Naming a database touches nothing: it is opened by the first transaction.
 
-    `notify` is given a sentence for the user whenever a transaction has to wait.
+    `notify` is given a sentence for the user whenever a transaction has to wait. `actor` is for a
+    program that has itself established who is acting, as a web application does. Every event then
+    names that person, and also the account that the program runs under.
     """
 
-    def __init__(self, location: str, notify: Callable[[str], None] = lambda _: None) -> None:
-        self.location, self.notify = location, notify
+    def __init__(
+        self,
+        location: str,
+        notify: Callable[[str], None] = lambda _: None,
+        actor: str | None = None,
+    ) -> None:
+        self.location, self.notify, self.actor = location, notify, actor
         self._url = parse_location(location)
         self._sqlite = self._url.get_backend_name() == "sqlite"
         self._was_reached = False
         options = {"timeout": _SILENT_WAIT_SECONDS} if self._sqlite else {"client_encoding": "utf8"}
         try:
-            self._engine = create_engine(self._url, poolclass=NullPool, connect_args=options)
+            self._engine = create_engine(
+                self._url,
+                poolclass=NullPool,
+                connect_args=options,
+                execution_options={"actor": actor},
+            )
         except ImportError:
             raise DatabaseError(
                 "The PostgreSQL driver is not installed. Run: pip install 'psycopg[binary]'"

@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from json.encoder import encode_basestring
 from types import NoneType
 from typing import Any
 
@@ -65,6 +66,28 @@ def of_text(text: str) -> str:
 
 def of_rows(rows: Sequence[Mapping[str, object]]) -> TableDigest:
     return of_columns(as_columns(rows))
+
+
+def of_each(rows: Sequence[Mapping[str, object]], without: str = "") -> list[str]:
+    """The `sha256` of `of_rows([row])` for each, several times as quickly. Cells are as stored."""
+    names = sorted(rows[0].keys() - {without}) if rows else []
+    columns = (_lines(name, [row[name] for row in rows]) for name in names)
+    return [hashlib.sha256(b"".join(lines)).hexdigest() for lines in zip(*columns, strict=True)]
+
+
+def _lines(name: str, values: Sequence[Any]) -> Iterable[bytes]:
+    """A column often repeats its values, and then each is hashed once."""
+    kinds, start, sha256 = set(map(type, values)) - {NoneType}, f"{name} ", hashlib.sha256
+    if not (kinds <= {str} or kinds == {int}):  # 1 and 1.0 would be one key
+        return [
+            b"" if v is None else f"{start}{of_text(_as_json(v) + ',')}\n".encode() for v in values
+        ]
+    as_json: Any = str if int in kinds else encode_basestring
+    lines = {
+        v: f"{start}{sha256(f'{as_json(v)},'.encode()).hexdigest()}\n".encode()
+        for v in set(values) - {None}
+    }
+    return map((lines | {None: b""}).__getitem__, values)
 
 
 def of_columns(columns: Columns) -> TableDigest:

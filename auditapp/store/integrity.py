@@ -4,12 +4,13 @@ Damage elsewhere in the database does not stop the command. Finding that is for 
 """
 
 import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
 
 from auditapp.domain.errors import AlteredRecordError
+from auditapp.domain.life.inventory import ListedRun
 from auditapp.domain.records import DatasetVersion
 from auditapp.domain.run_records import ReviewStatus, RunHeader
 from auditapp.store import tables
@@ -90,7 +91,14 @@ def check_name(connection: Connection, name: str) -> None:
 def runs_with_altered_figures(connection: Connection, ids: Sequence[int]) -> list[int]:
     """Those whose row, models or figures do not match the chain."""
     figures = ("model_fits", "risk_measures", "net_capital", "stresses")
-    parts = (runs, *(tables.RESULTS[name] for name in figures))
+    return runs_with_altered_rows(connection, ids, [tables.RESULTS[name] for name in figures])
+
+
+def runs_with_altered_rows(
+    connection: Connection, ids: Sequence[int], results: Sequence[Table]
+) -> list[int]:
+    """Those whose own row, or whose rows in those tables, do not match the chain."""
+    parts = (runs, *results)
 
     def altered(some: Sequence[int]) -> bool:
         return bool(verify_part(connection, dict.fromkeys(parts, some)))
@@ -145,6 +153,15 @@ def names_with_altered_reviews(connection: Connection, names: Collection[str]) -
         return bool(ids and verify_part(connection, {runs: ids, reviews: ids}))
 
     return [name for name in sorted(names) if altered(_in_series(name))] if altered() else []
+
+
+def names_with_altered_runs(
+    connection: Connection, listed: Mapping[str, Sequence[ListedRun]]
+) -> set[str]:
+    """Those whose latest run, or whose reviews, do not match the chain."""
+    latest = {made[-1].id: name for name, made in listed.items()}
+    altered = runs_with_altered_rows(connection, sorted(latest), ())
+    return {*map(latest.__getitem__, altered), *names_with_altered_reviews(connection, listed)}
 
 
 def _series_in_chain(name: str) -> Select[Any]:

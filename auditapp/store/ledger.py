@@ -7,9 +7,10 @@ from datetime import UTC, datetime
 from sqlalchemy import ColumnElement, Connection, Table, or_, select
 
 from auditapp.domain.errors import DatabaseError
+from auditapp.domain.life.actions import RECORDED
 from auditapp.domain.records import AuditEvent
 from auditapp.domain.run_records import RunHeader
-from auditapp.store.actors import current_actor, same_actor
+from auditapp.store.actors import current_account, current_actor, same_actor
 from auditapp.store.bulk import stored_cells
 from auditapp.store.column_types import LARGEST_KEY
 from auditapp.store.database import next_number
@@ -25,6 +26,7 @@ ACTIONS = (
     *(f"run.{what}" for what in ("started", "completed", "failed", "interrupted", "explained")),
     *(f"review.{what}" for what in ("submitted", "responded", "approved", "rejected")),
     "report.issued",
+    *RECORDED,
 )
 
 Coverage = Sequence[tuple[Table, ColumnElement[bool]]]
@@ -55,6 +57,8 @@ def append(
         "contents": manifest([*stored, *(hashed or {}).items()]),
         "previous_hash": last.hash if last else GENESIS,
     }
+    if connection.get_execution_options().get("actor"):
+        row["account"] = current_account(connection)
     row["hash"] = hash_of(row)
     connection.execute(audit_events.insert(), row)
     return AuditEvent(**row)  # type: ignore[arg-type]
@@ -64,17 +68,18 @@ def append_with_row(
     connection: Connection,
     action: str,
     summary: str,
-    run: RunHeader,
+    run: RunHeader | None,
     table: Table,
     row: Mapping[str, object],
     parts: Mapping[Table, Sequence[Mapping[str, object]]] | None = None,
-) -> None:
-    """Writes one row about a run, with its actor, keyed by the event that vouches for it.
+) -> int:
+    """Writes one row, with its actor, keyed by the event that vouches for it.
 
-    The rows of its `parts` get the same key, and their positions.
+    The rows of its `parts` get the same key, and their positions. Returns the event's number.
     """
+    dataset_id, run_id = (run.dataset.id, run.id) if run else (None, None)
     number = next_number(connection, audit_events.c.sequence)
-    signed = {"event": number, "run_id": run.id, "actor": current_actor(connection)}
+    signed = {"event": number, "run_id": run_id, "actor": current_actor(connection)}
     connection.execute(table.insert(), {**signed, **row})
     filled = {part: rows for part, rows in (parts or {}).items() if rows}
     for part, rows in filled.items():
@@ -86,7 +91,8 @@ def append_with_row(
             f"The database did not keep the row in {table.name}. For details, run: auditapp audit "
             "verify"
         )
-    append(connection, action, summary, dataset_id=run.dataset.id, run_id=run.id, covers=covers)
+    append(connection, action, summary, dataset_id=dataset_id, run_id=run_id, covers=covers)
+    return number
 
 
 def hash_of(event: Mapping[str, object]) -> str:

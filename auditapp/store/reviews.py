@@ -1,6 +1,6 @@
 """Reviews of runs and responses to findings. A run's state is derived from them, never stored."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,8 +17,9 @@ from auditapp.domain.run_records import (
 from auditapp.store import ledger
 from auditapp.store.actors import same_actor
 from auditapp.store.column_types import from_row
+from auditapp.store.digests import of_text
 from auditapp.store.integrity import datasets_of
-from auditapp.store.tables import finding_responses, reviews, runs
+from auditapp.store.tables import audit_events, finding_responses, reviews, runs
 
 DONE = {"submit": "submitted", "approve": "approved", "reject": "rejected"}
 
@@ -113,14 +114,23 @@ def other_roles(
     )
 
 
+def digest_of(connection: Connection, events: Collection[int], others: Collection[int]) -> str:
+    """SHA-256 of the hashes of those `events`, and of the results and reviews of the `others`."""
+    event = audit_events.c
+    decisive = (event.action == "run.completed") | event.action.startswith("review.")
+    wanted = event.sequence.in_(events) | (event.run_id.in_(others) & decisive)
+    hashes = connection.scalars(select(event.hash).where(wanted).order_by(event.sequence))
+    return of_text("".join(f"{sha256}\n" for sha256 in hashes))
+
+
 def add_review(
     connection: Connection, run: RunHeader, action: ReviewAction, comment: str, note: str = ""
-) -> None:
-    """`note` is auditapp's own remark, for the audit log."""
+) -> int:
+    """`note` is auditapp's own remark, for the audit log. Returns the number of the event."""
     remark = f" ({note})" if note else ""
     summary = f"run {run.id} {DONE[action]}{remark}: {comment}"
     row = {"action": action, "comment": comment, "recorded_at": datetime.now(UTC)}
-    ledger.append_with_row(connection, f"review.{DONE[action]}", summary, run, reviews, row)
+    return ledger.append_with_row(connection, f"review.{DONE[action]}", summary, run, reviews, row)
 
 
 def add_response(

@@ -21,14 +21,16 @@ from sqlalchemy import (
 
 from auditapp.domain.errors import AlteredRecordError, InputError
 from auditapp.domain.findings import WHOLE_FILE
+from auditapp.domain.life.actions import today
+from auditapp.domain.life.state import Life, RunLife
 from auditapp.domain.records import AuditEvent, DatasetVersion
 from auditapp.domain.result_rows import WITHOUT_A_MODEL, RiskMeasure, RunStatus, row_of
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import OtherRole, ReviewStatus, RunHeader, RunRequest, StoredRun
 from auditapp.domain.spec import stored_spec
 from auditapp.store import datasets as dataset_store
-from auditapp.store import integrity, ledger, reviews
-from auditapp.store.bulk import ROWS_AT_ONCE, insert_columns, stored_cells
+from auditapp.store import integrity, ledger, life, reviews
+from auditapp.store.bulk import ROWS_AT_ONCE, as_hashed, insert_columns
 from auditapp.store.column_types import LARGEST_KEY, Figure, from_row, stored_figure
 from auditapp.store.database import next_number
 from auditapp.store.digests import Columns, as_columns, manifest, of_rows, of_text
@@ -40,6 +42,7 @@ from auditapp.store.tables import (
     audit_events,
     datasets,
     model_fits,
+    model_records,
     reports,
     risk_measures,
     run_libraries,
@@ -320,27 +323,25 @@ def load(connection: Connection, run_id: int, *, checked: bool = True) -> Stored
         related = family(connection, header)
         roles = reviews.other_roles(connection, status.approved_by, related, status.approved_at)
     history, responses = reviews.of_run(connection, run_id)
-    return StoredRun(header, results, libraries, *event, status, history, responses, roles)
+    of_model = life.load(connection, header.name).of(header.name) if checked else Life(header.name)
+    lived = RunLife(of_model, ancestry(connection, header)[-1].id, today())
+    return StoredRun(header, results, libraries, *event, status, history, responses, roles, lived)
 
 
 def sealed_rows(connection: Connection, run: StoredRun) -> dict[str, list[dict[str, object]]]:
-    """The rows of the run, its datasets and its reports, with their events, as they were hashed."""
+    """The rows of the run, its datasets, reports and model, with their events, as hashed."""
     header, event = run.header, audit_events.c
     ids = [dataset.id for dataset in integrity.datasets_of([header])]
     imports = and_(event.action == "dataset.imported", event.dataset_id.in_(ids))
     superseding = event.sequence == (run.review_status.changed_in or 0)
+    of_model = model_records.c.model == header.name
+    recorded = event.sequence.in_(select(model_records.c.event).where(of_model))
     wanted = {
         runs: runs.c.id == header.id,
         datasets: datasets.c.id.in_(ids),
         run_libraries: run_libraries.c.run_id == header.id,
         **{table: table.c.run_id == header.id for table in (reports, *MOVEMENT_TABLES)},
-        audit_events: or_(event.run_id == header.id, imports, superseding),
+        model_records: of_model,
+        audit_events: or_(event.run_id == header.id, imports, superseding, recorded),
     }
-    return {
-        table.name: [
-            dict(zip(table.c.keys(), row, strict=True))
-            for rows in stored_cells(connection, list(table.c), condition)
-            for row in rows
-        ]
-        for table, condition in wanted.items()
-    }
+    return {table.name: as_hashed(connection, table, where) for table, where in wanted.items()}

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, inspect
 
 from auditapp.bundled import bundled_folder
 from auditapp.domain.errors import DatabaseError
-from auditapp.store import grants, guards, journal, ledger, users_views, verification, views
+from auditapp.store import grants, guards, journal, ledger, life, users_views, verification, views
 from auditapp.store.database import Database
 
 if TYPE_CHECKING:  # Alembic is slow to import, and only an upgrade needs it
@@ -129,6 +129,9 @@ def audit(database: Database) -> verification.Verification:
         if whole_chain and result.revision == revision != _revisions()[0]:
             raise DatabaseError(_status(database, connection).explanation)
         result.problems += verification.schema_problems(connection)
+        if not result.problems:  # the rows are those of the chain, but anyone may have added both
+            faults = life.load(connection).faults.values()
+            result.problems += dict.fromkeys(problem for each in faults for problem in each)
     if result.revision != revision:
         message = f"alembic_version says {revision}, and the chain records {result.revision}."
         result.problems.append(verification.Problem("alembic_version", "the schema", message))

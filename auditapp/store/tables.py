@@ -105,9 +105,9 @@ def _part(name: str, kind: type[Any], key: str = "position") -> Table:
     return table
 
 
-def _of_event(name: str, *items: SchemaItem) -> Table:
+def _of_event(name: str, *items: SchemaItem, of_a_run: bool = True) -> Table:
     """Something done to a run later. A row is known by the audit event that it was written with."""
-    run = Column("run_id", Integer, ForeignKey("runs.id"), nullable=False, index=True)
+    run = Column("run_id", Integer, ForeignKey("runs.id"), nullable=not of_a_run, index=True)
     return Table(name, metadata, _number("event"), run, *_required(Text, "actor"), *items)
 
 
@@ -248,6 +248,23 @@ movement_causes = _of_event("movement_causes", _number("position"), *_columns(Ca
 movement_losses = _of_event("movement_losses", _number("position"), *_columns(ChangedLoss))
 MOVEMENT_TABLES = (movements, movement_causes, movement_losses)
 
+model_records = _of_event(
+    "model_records",
+    *_required(Text, "action"),
+    Column("model", Text, nullable=False, index=True),
+    Column("subject", Text, nullable=False, index=True),
+    *_required(Text, "body"),
+    *_required(UtcTime, "recorded_at"),
+    of_a_run=False,
+)
+attachments = _of_event(
+    "attachments",
+    _number("position"),
+    *_required(Text, "name", "sha256"),
+    *_required(LargeBinary, "content"),
+    of_a_run=False,
+)
+
 audit_events = Table(
     "audit_events",
     metadata,
@@ -257,6 +274,7 @@ audit_events = Table(
     Column("dataset_id", Integer, ForeignKey("datasets.id")),
     Column("run_id", Integer, ForeignKey("runs.id"), index=True),
     *_required(Text, "summary", "contents", "previous_hash", "hash"),
+    *_optional(Text, "account"),
     UniqueConstraint("previous_hash"),
     Index(None, "dataset_id", "action"),
 )

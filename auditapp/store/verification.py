@@ -3,17 +3,18 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import Any, Literal
 
 from sqlalchemy import Column, ColumnElement, Connection, Table, func, inspect, select
 from sqlalchemy.exc import DBAPIError
 
+from auditapp.domain.life.actions import RECORDED
 from auditapp.store import guards
-from auditapp.store.bulk import stored_cells
-from auditapp.store.digests import TableDigest, listed_in
-from auditapp.store.ledger import GENESIS, hash_of
+from auditapp.store.bulk import ROWS_AT_ONCE, stored_cells
+from auditapp.store.digests import TableDigest, listed_in, of_each
+from auditapp.store.ledger import GENESIS
 from auditapp.store.tables import audit_events, datasets, metadata, runs, source_files
 from auditapp.wording import counted
 
@@ -90,7 +91,9 @@ def verify_part(connection: Connection, wanted: Mapping[Table, Collection[int]])
     dataset_ids = {key for table in of_data for key in wanted[table]}
     run_ids = {key for table in wanted.keys() - of_data for key in wanted[table]}
     imports = event.dataset_id.in_(dataset_ids) & (event.action == "dataset.imported")
-    events = list(_events(connection, list(event), event.run_id.in_(run_ids) | imports))
+    # The records of a model's life are many, and have a check of their own.
+    of_runs = event.run_id.in_(run_ids) & event.action.not_in(RECORDED)
+    events = list(_events(connection, list(event), of_runs | imports))
     found = Verification()
     vouched: defaultdict[str, dict[Owner, tuple[int, str]]] = defaultdict(dict)
     _walk_chain(iter(events), found, vouched, None)
@@ -167,14 +170,16 @@ def _walk_chain(
     """`start` is the first number and the hash before it. None for events that are scattered."""
     expected, previous = start or (0, "")
     written_in: dict[Owner, object] = {}
-    for event in events:
+    blocks = iter(lambda: list(islice(events, ROWS_AT_ONCE)), [])
+    hashed = (pair for rows in blocks for pair in zip(rows, of_each(rows, "hash"), strict=True))
+    for event, computed in hashed:
         number, own_hash = event["sequence"], event.pop("hash", "")
         faults = []
         if start and number != expected:
             faults.append(f"It follows event {expected - 1}: events are missing or renumbered.")
         elif start and event["previous_hash"] != previous:
             faults.append("It does not hold the hash of the event before it.")
-        if hash_of(event) != own_hash:
+        if computed != own_hash:
             faults.append("Its cells do not match its hash: it was changed or forged.")
         found.problems += [Problem(audit_events.name, f"event {number}", fault) for fault in faults]
         found.hashes[number], previous = str(own_hash), own_hash

@@ -14,7 +14,7 @@ from auditapp.ingest.files.archives import File, bundle
 from auditapp.ingest.records.losses import read_losses
 from auditapp.services.recording import record_run
 from auditapp.services.sources import LossSource
-from auditapp.store import ledger, movements, reports, reviews
+from auditapp.store import ledger, life, movements, reports, reviews
 
 _FILES = {
     "losses": (b"date,amount,line\n2020-01-05,1.10,Z\xc3\xbcrich\n2020-01-06,TBD,b\n", ("line",)),
@@ -54,4 +54,6 @@ def furnish(database):
         causes = (CauseChange("x", "restated", 0.1),)
         found = Explanation(MovedVar(0.9, 0.1, 0.2, 0.1, 0.1), causes, (loss,))
         movements.add(connection, run.header, run.header, found, ["x"])
+        body, files = {"rating": "fit", "comment": "x"}, {"memo.txt": b"x"}
+        life.add(connection, "opinion.given", "n", "fit", body, run=run.header, files=files)
         reports.add(connection, run, ledger.head(connection), "r.pdf", "pdf", b"%PDF")

@@ -46,7 +46,7 @@ def log(
     run_id = None if run is None else common.run_id(run)
     events = audit_log(common.database, actor, action, since, until, dataset, run_id)
     columns = ["sequence", "occurred_at", "actor", "action", "run_id", "summary"]
-    more = ["dataset_id", "contents", "previous_hash", "hash"]
+    more = ["dataset_id", "contents", "previous_hash", "hash", "account"]
     rows = list(map(vars, events))
     common.show_rows("events", rows, columns, only_in_csv=more)
 
@@ -175,3 +175,21 @@ def trace(run: RunName, common: Common) -> None:
 
     found = trace_run(common.database, common.run_id(run))
     common.show(found.document(), lambda: print_trace(found))
+
+
+@app.add()
+def attachment(
+    common: Common,
+    sha256: str = argument(
+        "SHA256", "The start of the file's SHA-256, as a review or a finding shows it."
+    ),
+    output: Path = option("FILE", "The new file to write.", default=...),
+) -> None:
+    """Write a file that was attached to an opinion or to a finding."""
+    from auditapp.services.files import check_new_output, write_file
+    from auditapp.services.life import inventory
+
+    check_new_output(output)
+    name, content = inventory.attachment(common.database, sha256)
+    write_file(output, content)
+    common.show({"attachment": {"name": name, "path": str(output)}}, f"Wrote {name} to {output}")

@@ -22,7 +22,7 @@ app.add_typer(upkeep, name="db", help="Check or upgrade the database's schema.")
 _RUN_COLUMNS = (
     "run name version kind status dataset parent actor finished_at state approved_by approved_at "
     "superseded_by result_digest error reason reference level capital lower upper confidence "
-    "net_capital net_lower net_upper amount_unit stressed_capital"
+    "net_capital net_lower net_upper amount_unit stressed_capital adjusted_var"
 )
 _LOSSES_ON_A_SCREEN = 10
 
@@ -106,6 +106,9 @@ def list_runs(
         "look, are left out, unless --kind or --state selects them.",
         min=1,
     ),
+    dataset: str | None = option(
+        "NAME", "Only the runs that used this dataset, or NAME@2 for one version."
+    ),
     as_of: str | None = option("DATE", "Show the runs as they were at the end of this date (UTC)."),
 ) -> None:
     """List the runs, with their capital and the state of their review.
@@ -117,7 +120,7 @@ def list_runs(
     from auditapp.cli.summaries.listings import print_runs
     from auditapp.services.lookup import RunSearch, all_runs
 
-    search = RunSearch(name, as_of, state and state.lower(), kind and kind.lower(), last)
+    search = RunSearch(name, as_of, state and state.lower(), kind and kind.lower(), last, dataset)
     rows, unfinished = all_runs(common.database, search)
     if common.as_json or common.as_csv:
         common.show_rows("runs", rows, _RUN_COLUMNS.split())
@@ -155,7 +158,11 @@ def show_run(run: RunName, common: Common) -> None:
         columns = ["unit", "model", "role", "horizon", "measure", "level", "value"]
         print_csv(rows, [*columns, "lower", "upper"])
     elif not common.verbose:
-        print_summary(stored, lines_after=3 + bool(stored.approver_roles) + bool(stored.later_note))
+        print_summary(
+            stored,
+            lines_after=3
+            + sum(map(bool, (stored.approver_roles, stored.later_note, stored.terms))),
+        )
         print_review(stored)
         say(f"Details: {common.command(f'runs show {stored.header.id} --verbose')}")
     else:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from auditapp.cli.output import print_table, say, say_wrapped
 from auditapp.domain.records import exact_sum
 from auditapp.render.blocks import Cells, Table
+from auditapp.render.blocks import Row as TableRow
 from auditapp.render.cells import Cell, amount
 from auditapp.wording import counted, exact, interval, measure_name, percent, sentences, shortened
 
@@ -34,9 +35,10 @@ def print_runs(rows: Sequence[Row], *, verbose: bool) -> None:
             "Run": Cell(row["run"]),
             "Name": row["reference"],
             "Kind": row["kind"],
-            "State": row["state"] if row["status"] == "completed" else row["status"],
+            "State": _state(row),
             "Capital": amount(row["capital"]),
             limits: Cell(row["lower"], lambda x: sentences(interval(x, row["upper"]), confidence)),
+            "With overlays": amount(row["adjusted_var"] if row["overlays"] else None),
             "Net capital": amount(row["net_capital"]),
             "Worst stress": amount(row["stressed_capital"]),
             "Measure": meanings.get(row["run"]) if len(shared) > 1 else None,
@@ -44,11 +46,16 @@ def print_runs(rows: Sequence[Row], *, verbose: bool) -> None:
             "Approved by": row["approved_by"],
         } | (more if verbose else {})
 
-    _print_filled(map(cells, rows))
+    print_filled(map(cells, rows))
     if len(shared) == 1:
         say_wrapped(f"Capital is the one-year {shared.pop()}.")
     if any(row["stressed_capital"] is not None for row in rows):
         say_wrapped("The worst stress is the capital under the most severe shock of that run.")
+
+
+def _state(row: Row) -> str:
+    state = f"{row['state']}, expired" if row["expired"] else row["state"]
+    return str(state if row["status"] == "completed" else row["status"])
 
 
 def _meaning(row: Row) -> str:
@@ -90,12 +97,12 @@ def print_losses(found: "UsedLosses") -> None:
 
     if found.rows:
         say()
-        _print_filled(map(cells, found.rows))
+        print_filled(map(cells, found.rows))
     if len(found.rows) < len(found.records):
         say(f"These are the largest {len(found.rows):,}. To see more, use --top N or --csv.")
 
 
-def _print_filled(rows: Iterable[Cells]) -> None:
+def print_filled(rows: Iterable[Cells | TableRow]) -> None:
     """Without the columns that are empty in every row."""
     table = Table(rows)
     names, numeric = table.headings, table.numeric

@@ -9,8 +9,9 @@ from auditapp.domain.run_records import StoredRun
 from auditapp.render.blocks import Parts, Text, section
 from auditapp.reporting.conclusion import conclusion
 from auditapp.reporting.document import BESIDE_A_MODEL, evidence, results_sections
-from auditapp.reporting.sections import firm, model, record, validation
+from auditapp.reporting.sections import firm, life, model, record, validation
 from auditapp.reporting.sections.data import period_in_words
+from auditapp.reporting.sections.life_tables import tracked_table
 from auditapp.reporting.summary import run_summary, run_title, where_found
 from auditapp.reporting.view import View
 from auditapp.wording import moment
@@ -44,7 +45,7 @@ def _details(view: View) -> Parts:
     if kind := BESIDE_A_MODEL.get(view.run.header.kind):
         yield from (*kind.first_page(view), *kind.sections(view, with_charts=False))
         return
-    yield period_in_words(view)
+    yield from (period_in_words(view), *life.in_brief(view.run))
     if view.results.bridge_steps and not view.results.stresses:
         yield Text(" ".join(conclusion(view.run.results)), "apart")
     yield from results_sections(view)
@@ -62,8 +63,8 @@ def print_review(run: StoredRun, *, in_full: bool = False) -> None:
         "superseded": f" by run {review_status.superseded_by}",
     }
     say(f"\nReview: {review_status.state}{told.get(review_status.state, '')}")
-    for note in filter(None, (run.independence_note, run.later_note)):
-        say(note)
+    for note in filter(None, (life.terms_in_words(run), run.independence_note, run.later_note)):
+        say_wrapped(note)
     if not in_full:
         return
     for row in run.reviews:
@@ -73,7 +74,9 @@ def print_review(run: StoredRun, *, in_full: bool = False) -> None:
     still_open = run.open_findings
     for number, finding in enumerate(run.results.findings, 1):
         unit = "" if finding.unit == WHOLE_FILE else f" in {finding.unit}"
-        title = f"  Finding {number}, {kind_of(finding.code).label}{unit}"
+        tracked = run.tracked(finding) if finding.severity != "low" else None
+        name = f"{number} ({tracked.id})" if tracked else number
+        title = f"  Finding {name}, {kind_of(finding.code).label}{unit}"
         if number in still_open:
             say(f"{title}: needs a response")
             say_wrapped(finding.message, "      ")
@@ -83,6 +86,10 @@ def print_review(run: StoredRun, *, in_full: bool = False) -> None:
             later = ", after the approval" if run.came_after_approval(answer) else ""
             signed = f"{moment(answer.recorded_at)}, {answer.actor}{later}"
             say_wrapped(f"{signed}: {answer.comment}", "      ")
+    tracked_findings = tracked_table(
+        run.life.findings, run.life.day, "The findings that are tracked."
+    )
+    say_blocks(*life.review(run), tracked_findings)
 
 
 def print_findings(results: RunResults) -> None:

@@ -13,6 +13,7 @@ from auditapp.reporting.plain import plain
 from auditapp.reporting.sections.entropy import multipliers
 from auditapp.reporting.sections.figures import bound_in_words, capital_table, coverage
 from auditapp.reporting.sections.fits import parameters_of
+from auditapp.reporting.sections.life import overlays_in_words
 from auditapp.reporting.view import View
 from auditapp.services.lookup import Trace
 from auditapp.wording import counted, exact, figure
@@ -34,7 +35,12 @@ def print_trace(trace: Trace) -> None:
         say(f"It is followed by {later.kind} run {later.id}, which {later.actor} made.")
     if results.champion:
         view = View.of(trace.run)
-        say_blocks(Table(capital_table(view).rows), bound_in_words(view), coverage(view))
+        say_blocks(
+            Table(capital_table(view).rows),
+            bound_in_words(view),
+            coverage(view),
+            overlays_in_words(trace.run),
+        )
     for name, unit in results.by_unit.items():
         if unit.unit_members:
             say(f"\nUnit {name}: {view.var} {figure(unit.headline.value)}")
@@ -62,7 +68,8 @@ def _line(text: str) -> None:
 
 
 def _role_of(file: DatasetVersion, spec: Spec) -> str:
-    for role, source in (("scenarios", spec.scenario_source), ("exposures", spec.exposure_source)):
+    roles = {"scenarios": spec.scenario_source, "exposures": spec.exposure_source}
+    for role, source in (roles | {"planned exposures": spec.plan_source}).items():
         if source and file.reference == source.dataset:
             return f"File of {role}"
     is_first = file.reference == spec.stored_files[0].dataset

@@ -28,6 +28,7 @@ _NO_NUMBER = '<w:numPr><w:numId w:val="0"/></w:numPr>'
 _BOX = "top left bottom right"
 RATINGS = {
     "needs": ("Report Fail", "F9E3E3"),
+    "open": ("Report Fail", "F9E3E3"),
     "caution": ("Report Caution", "FDF1D8"),
     "answered": ("Report Caution", "FDF1D8"),
     "no": ("Report Sound", "E4F2E7"),

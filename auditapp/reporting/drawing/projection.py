@@ -11,7 +11,7 @@ from auditapp.render.canvas import BAND, INK, MODEL, WIDE
 from auditapp.wording import measure_name
 
 _BANDS = ((0.05, 0.95, BAND, "5% to 95%"), (0.25, 0.75, "#9db7d9", "25% to 75%"))
-_WIDE_RANGE = 20
+_WIDE_RANGE = 4
 
 
 def fan_chart(results: RunResults, level: float, *, cumulative: bool) -> Axes:

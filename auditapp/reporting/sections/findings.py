@@ -3,6 +3,7 @@
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.render.blocks import Parts, Table, section
 from auditapp.render.cells import Cell, number
+from auditapp.reporting.sections.life import lasting_findings
 from auditapp.reporting.view import View
 from auditapp.wording import moment, sentences
 
@@ -61,3 +62,4 @@ def findings(view: View) -> Parts:
     )
     title = "Added after the approval"
     yield section(title, [Table(later, caption, title, "findings", {"Finding": 16, "By": 46})])
+    yield from lasting_findings(view.run) if not view.results.stresses else ()

@@ -3,9 +3,10 @@
 from auditapp.domain.findings import WHOLE_FILE, by_code
 from auditapp.render.blocks import Headline, Parts, Table, Text, section
 from auditapp.render.cells import Cell, amount, interval
-from auditapp.reporting.conclusion import meaning_of_the_figure, standing
+from auditapp.reporting.conclusion import failure_in_words, meaning_of_the_figure, standing
 from auditapp.reporting.inputs import ReportData
 from auditapp.reporting.scorecard import scorecard
+from auditapp.reporting.sections import life
 from auditapp.reporting.sections.model import model_in_words
 from auditapp.reporting.view import View
 from auditapp.wording import counted, figure, first_few, measure_name, sentences, shortened
@@ -19,11 +20,12 @@ def _notice(view: View, data: ReportData) -> Text:
     review = "This run has no approval."
     if status.state == "superseded":
         review = f"Run {status.superseded_by} has since been approved in its place."
-    elif not data.mark and status.approved_at:
+    elif status.approved_at:
         approved = f"Approved by {status.approved_by} on {status.approved_at.date()}."
-        review = sentences(approved, run.independence_note)
+        review = sentences(approved, life.terms_in_words(run), run.independence_note)
     told = sentences(
         review,
+        status.state != "draft" and not run.life.opinion and "No validator has given an opinion.",
         run.later_note,
         *(
             f"Run {other.header.id} was made after the approval, which does not cover it."
@@ -34,6 +36,15 @@ def _notice(view: View, data: ReportData) -> Text:
         f"The run was made by {shortened(header.actor, 60)} on {header.finished_at.date()}.",
     )
     return Text(told, "notice", data.mark and f"{data.mark}.")
+
+
+def _warning(view: View) -> Text | None:
+    """An approval or a good opinion could be read as saying that the tests went well."""
+    run, opinion = view.run, view.run.life.opinion
+    is_endorsed = run.review_status.approved_by or (opinion and opinion.body["rating"] != "not-fit")
+    if not (is_endorsed and (failure := failure_in_words(run, view.sources))):
+        return None
+    return Text("No opinion or approval changes that result.", "notice fail", failure)
 
 
 def _headline(view: View) -> Headline:
@@ -56,7 +67,11 @@ def _headline(view: View) -> Headline:
         lines.append(f"Our own estimate of {name}: {figure(ours.value)}{beside}")
     lines.append(model_in_words(view, with_codes=False))
     label = f"{view.var} (value at risk) of the {view.run.quantity}{basis}{money}"
-    return Headline(label, amount(top.value), lines)
+    if not view.run.overlays:
+        return Headline(label, amount(top.value), lines)
+    before = f"Before overlays: {figure(top.value)}. The rest of this report is about that figure."
+    lines = [life.in_force_in_words(view.run), before, *lines]
+    return Headline(f"{label}, with overlays", amount(view.run.adjusted_var), lines)
 
 
 def _conclusion(view: View) -> Parts:
@@ -92,7 +107,7 @@ def _scorecard(view: View) -> Table:
 
 def _to_answer(view: View) -> Parts:
     matters = list(by_code(view.run.open_findings.values()).values())
-    shown = matters[:_MOST_MATTERS]
+    shown = matters[: _MOST_MATTERS // 2 if view.run.life.open_findings else _MOST_MATTERS]
     rows = []
     for first, *others in shown:
         where = f"{shortened(first.unit, 60)}{' and other units' if others else ''}."
@@ -112,9 +127,11 @@ def _to_answer(view: View) -> Parts:
 
 def first_page(view: View, data: ReportData) -> Parts:
     yield _notice(view, data)
+    yield _warning(view)
+    yield from life.on_the_first_page(view.run) if not view.results.stresses else ()
     yield _headline(view)
     yield section("Conclusion", _conclusion(view))
-    yield section("Scorecard", [_scorecard(view)])
+    yield section("Scorecard", [None if view.results.stresses else _scorecard(view)])
     yield section("What must be answered", _to_answer(view))
     yield Text(
         "This report is evidence for a review. It does not approve the model, and it does not say "

@@ -9,6 +9,7 @@ from auditapp.render.blocks import Parts, Row, Section, Table, Text
 from auditapp.render.cells import Cell, amount, interval, number
 from auditapp.reporting.inputs import ReportData, ReportStyle
 from auditapp.reporting.related import is_same_model
+from auditapp.reporting.sections.life import terms_in_words
 from auditapp.reporting.view import View, verdict_cell
 from auditapp.wording import in_plain_words, moment, sentences, shortened
 
@@ -17,6 +18,8 @@ _DELEGATED = f"{_SOLVENCY}; Regulation 2015/35, art. 242"
 _FORMER = "EU banks, formerly: Regulation 2018/959, art."
 _EXPECTATIONS = {
     "The documents show who made and approved the model.": (f"{_FORMER} 6", "lineage"),
+    "An independent validator gives an opinion.": ("UK banks: PRA SS1/23", "opinion"),
+    "Adjustments are recorded with their reason.": ("UK banks: PRA SS1/23", "overlays"),
     "The data are accurate, complete and appropriate.": (_SOLVENCY, "data"),
     "The results are tested against experience.": (_DELEGATED, "record tests"),
     "The sensitivity to key assumptions is tested.": (_DELEGATED, "sensitivity"),
@@ -32,6 +35,8 @@ _EXPECTATIONS = {
 }
 """Each has its source, and the keys of the sections with its evidence."""
 _WHY_ABSENT = {
+    "opinion": "Use auditapp review opinion.",
+    "overlays": "The model has no overlay.",
     "data": "No losses were given.",
     "dependence": "The run has one unit.",
     "scenarios": "The run has no scenario.",
@@ -64,7 +69,7 @@ def control(view: View, data: ReportData, style: ReportStyle) -> Parts:
     approval, is_beside = "The run has no approval", header.kind in WITHOUT_A_MODEL
     if status.approved_at:
         signed = f"{status.approved_by}, {moment(status.approved_at)}."
-        approval = sentences(signed, run.independence_note)
+        approval = sentences(signed, terms_in_words(run), run.independence_note)
     facts = {
         "Reporting date": _reporting_date(view, data, style),
         "Run": f"{header.name}, version {header.version} (run {header.id}{parent})",
@@ -185,7 +190,8 @@ def expectations(sections: Mapping[str, Section]) -> Parts:
         "expectation is met, or that a rule applies to this firm. Solvency II is the EU's "
         "Directive 2009/138/EC. The two regulations are Commission Delegated Regulations (EU). "
         "Regulation 2018/959 governed banks' advanced measurement approach, which has been "
-        "withdrawn. A row without a source is usual practice in model validation."
+        "withdrawn. SS1/23 is a supervisory statement of the UK's Prudential Regulation Authority. "
+        "A row without a source is usual practice in model validation."
     )
     rows = []
     for expectation, (source, keys) in _EXPECTATIONS.items():

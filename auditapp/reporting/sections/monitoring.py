@@ -26,7 +26,7 @@ def _money(view: View) -> str:
     return f", in {view.currency}" if view.currency else ""
 
 
-def _light(light: Light) -> Cell:
+def light_cell(light: Light) -> Cell:
     return Cell(light.capitalize(), style=_STYLES[light])
 
 
@@ -99,7 +99,7 @@ def lights_table(view: View) -> Table:
     rows = (
         {
             "Unit": Cell(row.unit),
-            "Light": _light(row.light),
+            "Light": light_cell(row.light),
             "Evidence": Cell(row.evidence, _in_words),
             "Losses": number(row.loss_count),
             "Expected": amount(row.expected_count, 3),
@@ -152,7 +152,7 @@ def large_losses_table(view: View) -> Table:
 def first_page(view: View) -> Parts:
     whole = view.results.monitoring[0]
     label = f"The model of run {view.run.header.parent_id}, at {whole.last_day}"
-    yield Headline(label, _light(whole.light), [evidence_in_words(whole)])
+    yield Headline(label, light_cell(whole.light), [evidence_in_words(whole)])
     yield from (whole.meaning, period_in_words(view), period_table(view), capital_in_words(view))
     if high := sum(row.severity == "high" for row in view.results.findings):
         yield f"This look has {counted(high, 'high finding')}. See the findings."

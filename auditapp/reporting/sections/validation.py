@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from auditapp.domain.result_rows import ValidationResult
 from auditapp.domain.titles import model_label, model_title
 from auditapp.render.blocks import Chart, Parts, Row, Table, Text
-from auditapp.render.cells import Cell, amount, p_value, share
+from auditapp.render.cells import Cell, amount, number, p_value, share
 from auditapp.reporting.check_definitions import definition_of
 from auditapp.reporting.view import View, model_cell, verdict_cell
 from auditapp.wording import (
@@ -43,7 +43,9 @@ def checks_table(checks: Iterable[ValidationResult], caption: str, name: str) ->
         is_notable = unjudged or check.name == "kupiec" or check.verdict in ("warn", "fail")
         cells = {
             "Test": Cell(check_name(check.name, check.level)),
-            "Statistic": amount(check.statistic, 3),
+            "Statistic": number(check.statistic, ".2g")
+            if abs(check.statistic or 0) >= 1e7
+            else amount(check.statistic, 3),
             "p-value": p_value(check.p_value),
             "Adjusted": p_value(check.adjusted_p_value),
             "Verdict": verdict_cell(check.verdict),

@@ -21,7 +21,7 @@ from auditapp.domain.spec import (
 )
 from auditapp.pipeline.runner import Plan, RunInputs
 from auditapp.services.audit.causes import End, explain_causes
-from auditapp.services.audit.fits import Fits
+from auditapp.services.audit.fits import Fits, same_estimates
 from auditapp.services.audit.moments import MomentChange, compare_moments
 from auditapp.services.dataset_diff import (
     DatasetDiff,
@@ -174,6 +174,30 @@ def _explained(database: Database, first: int, second: int) -> Movement:
         net_figures,
         moments,
     )
+
+
+def change_by_the_model(database: Database, first: int, second: int) -> float:
+    """The part of the movement of the headline VaR that is not due to data.
+
+    It is the second run's figure, less what the first run's specification gives on its data.
+    """
+    old, new = completed_run(database, first), completed_run(database, second)
+    with database.read() as connection:
+        stored = movements.latest(connection, second)
+        before, after = inputs_of(connection, old.header), inputs_of(connection, new.header)
+    if stored and stored.earlier_run == first and stored.explanation.causes:
+        causes = stored.explanation.by_cause
+        return causes.get("specification", 0.0) + causes.get("software", 0.0)
+    is_on_same_data = old.header.dataset.id == new.header.dataset.id
+    before, after = _with_periods_left_to_the_data(replace(before, data=after.data), after)
+    as_drawn = {key: getattr(after.spec, key) for key in (*OF_AN_EXTRACT, "seed")}
+    before = replace(before, spec=before.spec.model_copy(update=as_drawn))
+    if same_estimates(before, after, INSURANCE_SETTINGS):
+        return 0.0
+    reached = old.results if is_on_same_data else before.estimates()
+    if not math.isfinite(change := new.results.headline.value - reached.headline.value):
+        raise InputError("The VaR of one of the runs is infinite.")
+    return change
 
 
 def _by_today(inputs: RunInputs, fits: Fits) -> RunResults | None:

@@ -11,7 +11,8 @@ from auditapp.domain.read_options import ReadOptions
 from auditapp.ingest.records.losses import read_losses
 from auditapp.services.notebook import frames
 from auditapp.services.read_settings import read_options
-from auditapp.services.sources import LossSource, checked_name
+from auditapp.services.references import checked_name
+from auditapp.services.sources import LossSource
 
 
 def as_typed(reading: Mapping[str, Any]) -> dict[str, Any]:

@@ -46,6 +46,8 @@ class Run(Followed):
         For a monitoring run, "green", "amber" or "red".
     state : str
         The state of its review now, such as "draft" or "approved".
+    adjusted_var : float or None
+        The headline VaR with the overlays that are in force now.
 
     Notes
     -----
@@ -75,6 +77,10 @@ class Run(Followed):
     @property
     def state(self) -> str:
         return stored_run(self._database, self.id).review_status.state
+
+    @property
+    def adjusted_var(self) -> float | None:
+        return stored_run(self._database, self.id).adjusted_var
 
     def value_at_risk(self, level: float, *, unit: str | None = None, net: bool = False) -> float:
         """Give the value at risk (VaR) of the champion.

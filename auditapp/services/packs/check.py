@@ -42,13 +42,14 @@ from auditapp.services.packs.review import RecordedReview, recorded_review, revi
 from auditapp.services.read_settings import as_settings
 from auditapp.store.digests import Columns, as_columns, listed_in, of_columns
 from auditapp.store.ledger import hash_of
-from auditapp.store.tables import MOVEMENT_TABLES
+from auditapp.store.tables import MOVEMENT_TABLES, model_records
 from auditapp.store.verification import Problem
 
 FIRST_FORMAT, FORMAT = "auditapp evidence 1", "auditapp evidence 2"
 MANIFEST, SUMS, RECORD = "manifest.json", "SHA256SUMS", "record.json"
 SPECIFICATION, INDEX, DOCUMENT = "specification.toml", "index.csv", "run.json"
 RATES, STRESSES = "rates.csv", "stresses/"
+MODEL_RECORDS, ATTACHMENTS = "model_records.csv", "attachments/"
 _SHARED = ("data/", "source/", "test-source/", "model/", INDEX, RATES)
 _NAME_A_PACK = "Name a folder or zip file that runs export wrote."
 _LEFT_BY_FILE_MANAGERS = (".DS_Store", "Thumbs.db", "desktop.ini")
@@ -79,8 +80,8 @@ class PackCheck:
 
 
 class _Pack:
-    def __init__(self, files: dict[str, bytes], path: Path) -> None:
-        self.files, self._path = files, path
+    def __init__(self, files: dict[str, bytes], path: Path, *, is_nested: bool = False) -> None:
+        self.files, self._path, self._is_nested = files, path, is_nested
         try:
             self.manifest = json.loads(self.files[MANIFEST])
             known = self.manifest["format"] in (FIRST_FORMAT, FORMAT)
@@ -119,7 +120,7 @@ class _Pack:
         folders = {name.split("/")[1] for name in self.files if name.startswith(STRESSES)}
         shared = {name: file for name, file in self.files.items() if name.startswith(_SHARED)}
         return {
-            folder: _Pack(shared | self._within(folder), self._path)
+            folder: _Pack(shared | self._within(folder), self._path, is_nested=True)
             for folder in sorted(f"{STRESSES}{name}/" for name in folders)
         }
 
@@ -172,14 +173,7 @@ class _Pack:
         for name, rows in tables.items():
             if not _vouches(event, name, rows):
                 yield name, "Its rows are not those that the run's audit event records."
-        explained = [row for row in self._rows("audit_events") if row["action"] == "run.explained"]
-        for name in (table.name for table in MOVEMENT_TABLES):
-            rows = self._record.get(name, [])
-            each = [(e, [row for row in rows if row["event"] == e["sequence"]]) for e in explained]
-            if sum(len(own) for _, own in each) < len(rows) or not all(
-                _vouches(event, name, own) for event, own in each
-            ):
-                yield RECORD, f"Its rows of {name} are not those that the audit events record."
+        yield from self._later_records()
         options = ReadOptions.stored(self._dataset(run["dataset_id"])["options"])
         # Compared as written: today's defaults and rules have no say in what an old run stated.
         stated = parse_toml(self.files[SPECIFICATION], SPECIFICATION)
@@ -210,6 +204,30 @@ class _Pack:
                 yield dataset_file(key), "Its rows are not those that its audit event records."
         if self._holds_rows and not self._sheets_agree(run["dataset_id"]):
             yield RECORDS, f"It does not agree with {dataset_file(run['dataset_id'])}."
+
+    def _later_records(self) -> Iterator[tuple[str, str]]:
+        """Stored explanations, and the records of the model's life with their attached files."""
+        events = {event["sequence"]: event for event in self._rows("audit_events")}
+        for name in (table.name for table in (*MOVEMENT_TABLES, model_records)):
+            by_event: dict[object, list[Cells]] = {number: [] for number in events}
+            for row in self._record.get(name, ()):
+                by_event.setdefault(row["event"], []).append(row)
+            if not all(
+                n in events and _vouches(events[n], name, rows) for n, rows in by_event.items()
+            ):
+                yield RECORD, f"Its rows of {name} are not those that the audit events record."
+        if self._is_nested:
+            return
+        rows = self._record.get(model_records.name, [])
+        attached = [
+            file["sha256"] for row in rows for file in json.loads(row["body"]).get("files", ())
+        ]
+        if sorted(attached) != sorted(self._hashes_of(ATTACHMENTS)):
+            yield ATTACHMENTS, "Its files are not those that the records name."
+        if self.files.get(MODEL_RECORDS) != (
+            csv_text(rows, list(rows[0])).encode() if rows else None
+        ):
+            yield MODEL_RECORDS, f"It does not agree with {RECORD}."
 
     @cached_property
     def _document(self) -> Any:

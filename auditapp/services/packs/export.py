@@ -12,18 +12,19 @@ from pathlib import Path
 import tomli_w
 
 from auditapp.domain.errors import InputError, ReportError
-from auditapp.domain.records import DatasetVersion
 from auditapp.domain.run_records import RunHeader, StoredRun
 from auditapp.reporting.inputs import ReportStyle
 from auditapp.reporting.plain import csv_text, json_text, result_files
-from auditapp.services.documents import run_document
+from auditapp.services.documents import results_document
 from auditapp.services.files import check_new_output, draft_beside, undoable_move
 from auditapp.services.lookup import read_current
 from auditapp.services.packs.check import (
+    ATTACHMENTS,
     DOCUMENT,
     FORMAT,
     INDEX,
     MANIFEST,
+    MODEL_RECORDS,
     RATES,
     RECORD,
     SPECIFICATION,
@@ -38,7 +39,7 @@ from auditapp.services.packs.check import (
 from auditapp.services.packs.datasets import RECORDS, REJECTED
 from auditapp.services.read_settings import as_settings
 from auditapp.services.report import read_report_data, render_report
-from auditapp.store import datasets, runs
+from auditapp.store import datasets, life, runs
 from auditapp.store.database import Connection, Database
 
 
@@ -61,6 +62,11 @@ def export_run(database: Database, run_id: int, path: Path, style: ReportStyle) 
         run, of_data = report_data.run, _data_files(connection, report_data.run.header)
         files, record = of_data | _run_files(run), runs.sealed_rows(connection, run)
         about = _about(connection, run)
+        for recorded in run.life.life.records:
+            for place, (name, content) in enumerate(life.files_of(connection, recorded).items(), 1):
+                files[f"{ATTACHMENTS}{recorded.event}-{place}-{_file_name(name)}"] = content
+        if recorded_rows := record["model_records"]:
+            files[MODEL_RECORDS] = csv_text(recorded_rows, list(recorded_rows[0])).encode()
         for stress in report_data.stresses:  # each is a pack too, which shares the run's data
             own, sealed = _run_files(stress), runs.sealed_rows(connection, stress)
             own |= _seal(of_data | own, sealed, _about(connection, stress))
@@ -110,7 +116,7 @@ def _run_files(run: StoredRun) -> dict[str, bytes]:
     header = run.header
     settings = as_toml({**header.spec.model_dump(), **header.unknown_settings})
     settings["data"] = as_settings(header.dataset.facts.options, INDEX, RATES)
-    texts = {DOCUMENT: json_text(run_document(run)), SPECIFICATION: tomli_w.dumps(settings)}
+    texts = {DOCUMENT: json_text(results_document(run)), SPECIFICATION: tomli_w.dumps(settings)}
     return {name: text.encode() for name, text in (texts | dict(result_files(run.results))).items()}
 
 
@@ -135,17 +141,17 @@ def _data_files(connection: Connection, header: RunHeader) -> dict[str, bytes]:
         texts[dataset_file(dataset.id)] = json.dumps(columns_by_table, separators=(",", ":")) + "\n"
     folders = [*sources.items(), *(("model", file) for file in models)]
     return {name: text.encode() for name, text in texts.items()} | {
-        f"{folder}/{_file_name(dataset)}": datasets.source_content(connection, dataset)
+        f"{folder}/{_file_name(dataset.facts.source_name)}": datasets.source_content(
+            connection, dataset
+        )
         for folder, dataset in folders
         if dataset
     }
 
 
-def _file_name(dataset: DatasetVersion) -> str:
+def _file_name(name: str) -> str:
     """The bytes must stay as they are, formulas and all, so no spreadsheet opens them unasked."""
-    return (
-        re.sub(r"[^A-Za-z0-9._-]+", "_", dataset.facts.source_name)[-100:].lstrip(".") + ".original"
-    )
+    return re.sub(r"[^A-Za-z0-9._-]+", "_", name)[-100:].lstrip(".") + ".original"
 
 
 def _write(path: Path, files: dict[str, bytes], *, zipped: bool) -> None:

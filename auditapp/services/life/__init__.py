@@ -1,0 +1,1 @@
+"""Opinions, findings, overlays, the inventory and rights. Each action adds one record."""

@@ -44,7 +44,8 @@ def append(
     hashed: Mapping[str, TableDigest] | None = None,
 ) -> AuditEvent:
     """Call it in the transaction that wrote the rows. Those not `hashed` are read back."""
-    last = head(connection)
+    link = select(audit_events.c.sequence, audit_events.c.hash)  # columns that every schema has
+    last = connection.execute(link.order_by(audit_events.c.sequence.desc()).limit(1)).first()
     stored = [(table.name, _stored(connection, table, where)) for table, where in covers]
     row = {
         "sequence": last.sequence + 1 if last else 1,

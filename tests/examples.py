@@ -61,7 +61,7 @@ class Reader(ExitStack):
 
     def follow(self, path):
         """Returns the number of examples that it ran."""
-        getattr(self, f"_before_{path.stem}", lambda: None)()
+        getattr(self, f"_before_{path.stem.replace('-', '_')}", lambda: None)()
         text, scope, printed, ran = path.read_text(), {}, None, 0
         for block in _BLOCK.finditer(text):
             kind, body = block.groups()
@@ -85,7 +85,9 @@ class Reader(ExitStack):
         assert not re.search(r"://(?!(\w+@)?127\.0\.0\.1:)", line), f"No stand-in for {line}"
         program, *arguments = shlex.split(line, comments=True)
         if program == "auditapp":
-            with self._as_reviewer() if "as the approver" in line else nullcontext():
+            other = re.search(r"# as the (approver|validator)", line)
+            names = {"approver": "reviewer", "validator": "validator"}
+            with self._as_reviewer(names[other[1]]) if other else nullcontext():
                 return self._cli.ok(*arguments)
         if program == "export":
             self._patch.setenv(*arguments[0].split("=", 1))
@@ -108,13 +110,19 @@ class Reader(ExitStack):
         self._cli.ok("fit", "frequency", "losses.csv", "--name", "capital", *options)
         self._cli.ok("review", "submit", "capital", "-m", "Please", *options)
 
-    def _before_audit(self):
-        Path("losses.csv").write_text(loss_csv() + "2020-03-04,9000000\n")
+    def _run_and_answer(self, losses, unanswered=()):
+        Path("losses.csv").write_text(losses)
         Path("small.toml").write_text('severities = ["lognormal"]\nmoments = 2\nreplicates = 10\n')
         quick = "--config", "small.toml", "--no-validation"
         run = self._cli.json("run", "losses.csv", "--name", "capital", *quick)
-        for code in {one["code"] for one in run["findings"]} - {"dominant-loss"}:
+        for code in {one["code"] for one in run["findings"]}.difference(unanswered):
             self._cli.ok("review", "respond", 1, code, "-m", "Checked")
+
+    def _before_life_cycle(self):
+        self._run_and_answer(loss_csv())
+
+    def _before_audit(self):
+        self._run_and_answer(loss_csv() + "2020-03-04,9000000\n", ["dominant-loss"])
         Path("losses.csv").write_text(loss_csv())
         Path("shared").mkdir()
         self._stand_ins |= {"/srv/capital": "shared", "chgrp risk": f"chgrp {os.getgid()}"}

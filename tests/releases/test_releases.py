@@ -95,6 +95,26 @@ def test_its_runs_show_with_their_reviews_and_new_work_follows(cli, release, upg
     assert cli.json("audit", "verify")["ok"]
 
 
+@every_release
+def test_its_approvals_and_responses_are_kept_and_its_models_are_listed(cli, sql, folder):
+    responses = sql("SELECT run_id, comment FROM finding_responses ORDER BY run_id, event")
+    approved = sql("SELECT run_id FROM run_standings WHERE state = 'approved'")
+    cli.ok("db", "upgrade")
+    shown = [
+        (run, row["comment"])
+        for run in dict(responses)
+        for row in cli.json("review", "show", run)["review"]["responses"]
+    ]
+    assert shown == list(map(tuple, responses)) != []
+    in_force = [row for row in cli.json("models", "list")["models"] if row["run"]]
+    assert sorted((row["run"],) for row in in_force) == sorted(map(tuple, approved)) != []
+    for row in in_force:
+        capital = cli.json("runs", "show", row["run"])["capital"]
+        headline = max(one["value"] for one in capital if one["measure"] == "var")
+        assert row["capital"] == row["adjusted_var"] == headline
+        assert row["approver"] == "approver"
+
+
 @pytest.mark.acceptance
 @every_release
 def test_its_runs_replay(cli, release, upgraded):

@@ -3,6 +3,7 @@
 Note figures only from calls that ask for this release's rules, with `session.rules`.
 """
 
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ def run(session):
     session.value("predictive", estimate.predictive.value_at_risk(0.99))
     use_period_totals(session)
     monitor_two_quarters(session)
+    follow_a_models_life(session)
 
 
 def monitor_two_quarters(session):
@@ -68,3 +70,53 @@ def use_period_totals(session):
     moved = session.json("runs diff", run.id, validation.id)
     assert (moved["causes"], bool(moved["moments"])) == ([], True)
     session.json("report", run.id, "--output", "sums.docx")
+
+
+def follow_a_models_life(session):
+    soon, later = (date.today() + timedelta(days) for days in (200, 400))
+
+    def own(name, *arguments):
+        return session.json(name, *arguments)
+
+    def second(name, *arguments):
+        return session.json(name, *arguments, "--comment", "Agreed", actor="approver")
+
+    run = own("assess", "example.toml", "--name", "lived")
+    own("policy set", "--review-months", "12,24", "--require", "none"), own("policy show")
+    own("models add", "lived", "--owner", "Operational risk", "--tier", 1)
+    own("models update", "lived", "--purpose", "Capital for operational risk")
+    for code in {row["code"] for row in run["findings"]}:
+        own("review respond", "lived", code, "-m", "Checked")
+    own("review submit", "lived", "-m", "Ready")
+    Path("evidence.txt").write_text("The figures were tested again.")
+    rating = ("--rating", "fit-with-conditions", "--attach", "evidence.txt")
+    [file] = second("review opinion", "lived", *rating)["opinion"]["files"]
+    own("audit attachment", file["sha256"], "--output", "evidence-again.txt")
+    raised = ("--severity", "high", "--title", "No scenarios", "--owner", "modeller")
+    finding = second("findings add", "lived", *raised, "--due", soon)["finding"]["id"]
+    own("findings respond", finding, "-m", "They are planned")
+    second("findings assign", finding, "--owner", "deputy")
+    second("findings extend", finding, "--due", later)
+    second("findings accept", finding, "--until", later)
+    second("findings close", finding), own("findings show", finding)
+    proposal = ("lived", "--share", 0.1, "--reason", "Thin data", "--until", later)
+    kept, ended, rejected = (own("overlays add", *proposal)["overlay"]["id"] for _ in range(3))
+    second("overlays approve", kept), second("overlays approve", ended)
+    second("overlays end", ended), second("overlays reject", rejected)
+    second("review ask", "lived")
+    seen = own("review answer", "lived", "-m", "Yes")["digest"]
+    terms = ("--condition", "Add scenarios", "--limit", "Not for pricing", "--until", later)
+    second("review approve", "lived", *terms, "--keep-overlay", kept, "--digest", seen)
+    lived = auditapp.open_run("lived")
+    assert lived.adjusted_var == own("models show", "lived")["model"]["adjusted_var"]
+    own("models add", "bought", "--owner", "Treasury", "--tier", 3)
+    own("models retire", "bought", "-m", "Not used")
+    own("models export", "--output", "inventory.csv"), own("models import", "inventory.csv")
+    own("models report", "--output", "committee.html"), own("runs list", "--dataset", "weekly")
+    for name in ("models list", "findings list", "overlays list"):
+        own(name), session.csv(name)
+    own("due", "--model", "lived", "--within", 999)
+    # Rights bind all that follows, so they have a database of their own.
+    apart = ("--db", "rights.db")
+    own("rights grant", "approver", "approver", *apart), own("rights list", *apart)
+    own("rights revoke", "approver", "approver", *apart)

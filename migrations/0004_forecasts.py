@@ -74,7 +74,8 @@ def create_movements() -> None:
 
 
 def create_model_records() -> None:
-    op.add_column("audit_events", sa.Column("account", sa.Text))
+    for column in ("account", "sign_on"):
+        op.add_column("audit_events", sa.Column(column, sa.Text))
     create_of_event(
         "model_records",
         *required(sa.Text, "action", "model", "subject", "body"),

@@ -36,6 +36,7 @@ fi
 [ "$(head -c 5 demo-report.pdf)" = "%PDF-" ]
 "$auditapp" audit verify --db auditapp.db --report demo-report.pdf
 "$auditapp" audit replay --pack "$checkout/tests/releases/acdb7fc/sqlite/approved.zip"
+"$scratch/env/bin/python" "$checkout/scripts/check_server.py" "$auditapp"
 for mistake in "run" "report" "run x --no-such-option" "review submit 1"; do
     status=0
     # shellcheck disable=SC2086

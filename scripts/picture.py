@@ -1,26 +1,32 @@
-"""Draws the README's picture from demo-report.pdf. It needs Poppler's pdftoppm."""
+"""Makes the README's picture from the demo's database. It needs chromium."""
 
 import io
+import shutil
 import subprocess
+import sys
+from pathlib import Path
 
-from PIL import Image, ImageOps
+from PIL import Image
+from playwright.sync_api import sync_playwright
 
-PAGES, DPI = (1, 3, 6), 70
-
-
-def page(number: int) -> Image.Image:
-    command = ["pdftoppm", "-png", "-r", DPI, "-f", number, "-l", number, "demo-report.pdf"]
-    drawn = subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout
-    return ImageOps.expand(Image.open(io.BytesIO(drawn)), 3, "#c5cdd7")
+PICTURE = Path(__file__).resolve().parents[1] / "docs" / "browser.png"
 
 
 def main() -> None:
-    pages = [page(number) for number in PAGES]
-    width, height = pages[0].size
-    sheet = Image.new("RGB", (width * len(pages), height))
-    for place, one in enumerate(pages):
-        sheet.paste(one, (place * width, 0))
-    sheet.quantize(128, Image.Quantize.FASTOCTREE).save("docs/report.png", optimize=True)
+    command = [sys.executable, "-m", "auditapp", "serve", "--no-browser", "--port", "0"]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server,
+        sync_playwright() as driver,
+    ):
+        try:
+            browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+            page = browser.new_page(viewport={"width": 1280, "height": 800})
+            page.goto(server.stdout.readline())
+            page.goto(f"{page.url}runs/2")
+            picture = Image.open(io.BytesIO(page.screenshot()))
+        finally:
+            server.terminate()
+    picture.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from auditapp.cli.commands import (
     models,
     review,
     runs,
+    serve,
 )
 from auditapp.cli.common import DEFAULT_DB
 from auditapp.cli.options import DB_HELP, JSON_HELP, option
@@ -48,7 +49,7 @@ for group in (runs, assessment, analyses, compound, data, lookups):
     app.add_typer(group.app)
 app.add_typer(audit.app, name="audit")
 app.add_typer(review.app, name="review")
-for group in (findings, models):
+for group in (findings, models, serve):
     app.add_typer(group.app)
 
 

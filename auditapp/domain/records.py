@@ -339,6 +339,8 @@ class AuditEvent:
     hash: str
     account: str | None = None
     """That of the program which acted for `actor`. None if the actor used their own."""
+    sign_on: str | None = None
+    """The name under which the firm's sign-on knew the actor, if they came that way."""
 
 
 def shortest_period(resolution: Resolution) -> Period:

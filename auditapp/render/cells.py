@@ -26,7 +26,7 @@ class Cell:
     note : str
         A further line, in small type.
     link : str
-        The `key` of a section.
+        The `key` of a section. In the web application it can also be the path of a page.
     is_share : bool
         Whether a spreadsheet should show the value as a percentage.
     """

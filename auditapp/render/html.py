@@ -2,6 +2,7 @@
 
 import base64
 import re
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
@@ -13,12 +14,13 @@ from markupsafe import Markup, escape
 
 from auditapp.bundled import bundled_folder
 from auditapp.domain.errors import ReportError
-from auditapp.render.blocks import Block, Document, Painter
+from auditapp.render.blocks import Block, Document, Painter, Table
 from auditapp.wording import for_a_page
 
 _FRAME = "report.html"
 _OF_FIGURES = ("blocks.html", "tables.html", "sections/*.html")
 """The files that lay out the figures, or that did so in an earlier release."""
+_DRAWING = threading.Lock()  # matplotlib's style is global, and a server has threads
 _OPTION = re.compile(r"(?<!\S)--[a-z][a-z-]*")
 # The classes stop Jupyter from setting the text between two dollar signs as a formula.
 _IN_A_NOTEBOOK = (
@@ -41,16 +43,29 @@ def _classes(*names: object) -> str | None:
 def _drawn(painter: Painter) -> str:
     from auditapp.render import canvas  # a notebook's summary needs no matplotlib
 
-    with canvas.chart_style():
+    with _DRAWING, canvas.chart_style():
         return canvas.as_data_uri(painter())
 
 
 @cache
-def _macros() -> Any:
+def _macros(address: Callable[[str], str] | None = None) -> Any:
     loader = FileSystemLoader(bundled_folder("templates"))
     environment = Environment(loader=loader, autoescape=True, trim_blocks=True)
-    environment.filters.update(prose=_prose, drawn=_drawn)
-    return environment.get_template("blocks.html", globals={"classes": _classes}).module
+    environment.filters.update(prose=_prose, drawn=_drawn, address=address or "#{}".format)
+    known = {"classes": _classes, "on_screen": address is not None}
+    return environment.get_template("blocks.html", globals=known).module
+
+
+def screen_html(blocks: Iterable[Block], address: Callable[[str], str] = str) -> Markup:
+    """For a page of the web application. `address` turns a cell's link into an address."""
+    return Markup(for_a_page(_macros(address).blocks(blocks)))
+
+
+def sortable_html(
+    table: Table, address: Callable[[str], str], sorting: Mapping[str, tuple[str, str | None]]
+) -> Markup:
+    """`sorting` has the address that sorts by each heading, and that column's present order."""
+    return Markup(for_a_page(_macros(address).table(table, sorting)))
 
 
 def notebook_html(blocks: Iterable[Block]) -> str:

@@ -146,10 +146,7 @@ def approvals_table(model: Model) -> Table:
     return Table(rows, "The approvals. The capital is before any overlay.", "Approvals", "small")
 
 
-def one_model(model: Model) -> Parts:
-    """Everything about it, apart from its runs' own results."""
-    day, lived = model.day, model.life
-    yield in_force_in_words(model)
+def inventory_facts(model: Model) -> Parts:
     facts: list[tuple[str, Cell | str | None]] = [
         ("State", state_cell(model)),
         ("Opinion", life_tables.rating_cell(model.opinion)),
@@ -161,7 +158,15 @@ def one_model(model: Model) -> Parts:
     facts.append(("Monitoring status", light_cell(model.light) if model.light else None))
     facts.append(("Next review", str(model.next_review or "")))
     yield Table.of_facts(facts)
-    yield None if lived.listed else "It is not listed, so it has no tier and no date of review."
+    if not model.life.listed:
+        yield "It is not listed, so it has no tier and no date of review."
+
+
+def one_model(model: Model) -> Parts:
+    """Everything about it, apart from its runs' own results."""
+    day, lived = model.day, model.life
+    yield in_force_in_words(model)
+    yield from inventory_facts(model)
     yield approvals_table(model)
     yield life_tables.opinions_table(lived.opinions, "The opinions.")
     yield life_tables.tracked_table(lived.conditions, day, "The conditions.")
@@ -169,7 +174,7 @@ def one_model(model: Model) -> Parts:
     yield life_tables.tracked_table(lived.findings, day, "The findings.")
 
 
-def _concerns(model: Model) -> list[str]:
+def concerns_of(model: Model) -> list[str]:
     day, opinion = model.day, model.opinion
     overdue = Counter(item.kind for item in model.deadlines() if item.due < day)
     high = sum(row.severity == "high" and not row.closed for row in model.life.findings)
@@ -305,7 +310,7 @@ def committee_document(
     models: Sequence[Model], day: date, head: AuditEvent, style: ReportStyle, *, in_full: bool
 ) -> Document:
     """`head` is the last event of the audit chain. Only a workbook is `in_full`."""
-    told = ((model, _concerns(model)) for model in models if not model.life.retired)
+    told = ((model, concerns_of(model)) for model in models if not model.life.retired)
     concerns = sorted(
         (pair for pair in told if pair[1]),
         key=lambda pair: (pair[0].life.entry.get("tier", 9), -len(pair[1])),

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,13 +21,16 @@ from auditapp.domain.spec import Spec
 from auditapp.ingest.records.fields import ORIGIN_COLUMN, SIMULATED
 from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.workers import Workers
+from auditapp.services import demo_life
 from auditapp.services.runs import run_on_losses
 from auditapp.services.sources import LossSource
+from auditapp.store import schema
 from auditapp.store.database import Database
 
 _NAME = "simulated-bank"
 _LAST_YEAR, _THRESHOLD = 2025, 10_000
-_ACTIVITY_SHAPE = 6
+_ACTIVITY_SHAPE, _FEW_REPLICATES = 6, 200
+_OPTIONS = ReadOptions(unit_columns=("business_line", "event_type"), threshold=Decimal(_THRESHOLD))
 
 
 @dataclass(frozen=True)
@@ -43,13 +47,10 @@ class Bank:
             " + ".join(f"{rate / whole:g}*{size}" for rate, size in self.units.values()),
         )
 
-    def history(self, seed: int) -> LossSource:
+    def history(self, seed: int, name: str = _NAME, options: ReadOptions = _OPTIONS) -> LossSource:
         header = f"date,business_line,event_type,amount,currency,{ORIGIN_COLUMN}\n"
         content = "".join([header, *sorted(self._rows(np.random.default_rng(seed)))]).encode()
-        options = ReadOptions(
-            unit_columns=("business_line", "event_type"), threshold=Decimal(_THRESHOLD)
-        )
-        return LossSource(_NAME, content, read_losses(content, f"{_NAME}.csv", options))
+        return LossSource(name, content, read_losses(content, f"{name}.csv", options))
 
     def _rows(self, rng: np.random.Generator) -> Iterator[str]:
         sizes = {unit: parse_severity(size) for unit, (_, size) in self.units.items()}
@@ -73,6 +74,7 @@ BANK = Bank(
         ("Trading", "Damage to assets"): (1, "lognormal(10.5, 1.2)"),
     },
 )
+_PAYMENTS = Bank(10, {("Payments", "External fraud"): (70, "lognormal(9.8, 1)")})
 _OF_TRADING = {
     "unit": "Trading / Processing errors",
     "owner": "Head of Trading Operations",
@@ -107,7 +109,17 @@ COVER = {
 
 
 def run_demo(database: Database, settings: Mapping[str, Any], workers: Workers) -> StoredRun:
-    """Simulates the bank's losses from the seed, and makes their capital run."""
+    """Simulates the bank's losses from the seed, and makes their capital run.
+
+    A database that was empty also gets two smaller models. No other gets simulated approvals.
+    """
+    was_empty = schema.status(database).state == "empty"
     of_the_bank = {"business_indicator": 4e8, "true_model": BANK.true_model}
     spec = Spec().changed({**of_the_bank, "scenario": SCENARIOS, "insurance": [COVER], **settings})
-    return run_on_losses(database, "capital", BANK.history(spec.seed), spec, None, workers)
+    run = run_on_losses(database, "capital", BANK.history(spec.seed), spec, None, workers)
+    if was_empty:
+        read = partial(_PAYMENTS.history, spec.seed, demo_life.NAME)
+        small = Spec(seed=spec.seed, replicates=min(spec.replicates, _FEW_REPLICATES))
+        options = ReadOptions(threshold=Decimal(_THRESHOLD))
+        demo_life.furnish(database, read, options, small, _LAST_YEAR, workers)
+    return run

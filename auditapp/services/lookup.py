@@ -1,7 +1,7 @@
 """Answers questions about what is stored. Nothing here writes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, time
@@ -24,7 +24,11 @@ from auditapp.services.documents import (
 )
 from auditapp.store import datasets, integrity, ledger, life, reports, reviews, runs, schema
 from auditapp.store.database import Connection, Database
+from auditapp.store.verification import verify_links
 from auditapp.wording import printable
+
+_OF_ONE_RUN = ("seed", "period", "extracted")
+"""Settings that a run may fill in itself, or that next year's run would not repeat."""
 
 
 @contextmanager
@@ -125,7 +129,7 @@ def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], lis
             listed = _that_used(connection, search.dataset, listed)
         listed = [pair for pair in listed if search.takes(*pair)][-(search.last or 0) :]
         day = moment.date() if moment else today()
-        lives = life.load(connection, until=day)
+        lives = life.load(connection, search.name and printable(search.name), day)
         lives.require_sound(FIRM)
         altered += (
             name for name in dict.fromkeys(run.name for run, _ in listed) if lives.is_altered(name)
@@ -176,6 +180,12 @@ def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], lis
     return rows, unfinished
 
 
+def unfinished_runs(database: Database) -> list[AuditEvent]:
+    """Every start without an outcome: the run is still going, or its process was killed."""
+    with read_current(database) as connection:
+        return runs.unfinished(connection)
+
+
 def _that_used(
     connection: Connection, reference: str, listed: list[tuple[RunHeader, ReviewStatus]]
 ) -> list[tuple[RunHeader, ReviewStatus]]:
@@ -196,6 +206,27 @@ def _that_used(
 def stored_run(database: Database, run_id: int) -> StoredRun:
     with read_current(database) as connection:
         return runs.load(connection, run_id)
+
+
+def failure_of(database: Database, run_id: int) -> str | None:
+    """Why a run has no results. None if it has them."""
+    with read_current(database) as connection:
+        if runs.header_of(connection, run_id).status == "completed":
+            return None
+        run = runs.load(connection, run_id).header
+    return f"This run of {run.name} has no results. It is recorded as {run.status}: {run.error}"
+
+
+def own_settings(database: Database, name: str, given: Collection[str]) -> list[str]:
+    """Those in which the last run of that name is not as usual, apart from the `given`."""
+    with read_current(database) as connection:
+        made = list(filter(stands_alone, runs.named(connection, name)))
+    if not made:
+        return []
+    stated, usual = (spec.model_dump() for spec in (made[-1].spec, made[-1].spec.defaults))
+    return [
+        key for key in stated if stated[key] != usual[key] and key not in (*given, *_OF_ONE_RUN)
+    ]
 
 
 def completed_run(database: Database, run_id: int) -> StoredRun:
@@ -247,6 +278,21 @@ def audit_log(
             runs.made_from(connection, found.name, version) if found else (),
         )
         return ledger.search(connection, wanted)
+
+
+def history_of(database: Database, name: str, events: Iterable[AuditEvent]) -> list[AuditEvent]:
+    """Those of the `events` that are about a model, its runs, or the runs that follow those."""
+    with read_current(database) as connection:
+        ids, name = runs.about_model(connection, printable(name)), printable(name)
+    return [row for row in events if row.run_id in ids or row.summary.startswith(f"model {name}: ")]
+
+
+def doubtful_events(database: Database) -> dict[str, str]:
+    """What is wrong with each event that fails a check, by a name such as "event 12"."""
+    with read_current(database) as connection:
+        faults = life.load(connection).faults.values()
+        problems = [*(each for found in faults for each in found), *verify_links(connection, 1)]
+    return {problem.subject: problem.message for problem in problems}
 
 
 def _moment(text: str | None, option: str, *, end: bool) -> datetime | None:

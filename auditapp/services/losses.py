@@ -7,10 +7,18 @@ from typing import Any
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.periods import Period
-from auditapp.domain.records import DatasetFacts, LossData, LossRecord, Unit, exact_sum
+from auditapp.domain.records import (
+    DatasetFacts,
+    DatasetVersion,
+    LossData,
+    LossRecord,
+    Unit,
+    exact_sum,
+)
 from auditapp.domain.result_rows import Kind
 from auditapp.domain.run_records import StoredRun
 from auditapp.domain.spec import Spec, require_known
+from auditapp.ingest.files.table import Table
 from auditapp.pipeline.assessment.models import from_threshold
 from auditapp.pipeline.firm.pooling import UnitSplitter
 from auditapp.pipeline.steps.frequency import count_history
@@ -18,7 +26,8 @@ from auditapp.pipeline.steps.history import history_by
 from auditapp.pipeline.steps.severity import losses_of
 from auditapp.services.documents import Document, dataset_document
 from auditapp.services.lookup import load_completed, read_current, require_a_model
-from auditapp.store import datasets, runs
+from auditapp.services.sources import cells_of
+from auditapp.store import datasets, integrity, runs
 from auditapp.store.database import Database
 from auditapp.wording import first_few
 
@@ -159,3 +168,11 @@ def _row(loss: LossRecord, home: str, facts: DatasetFacts) -> dict[str, Any]:
         "external": loss.status == "external",
         "policy_limit": loss.policy_limit,
     }
+
+
+def source_table(database: Database, dataset: DatasetVersion) -> Table:
+    """The cells of a dataset's file, which is checked against the audit chain first."""
+    with read_current(database) as connection:
+        integrity.check_dataset(connection, dataset)
+        content = datasets.source_content(connection, dataset)
+    return cells_of(content, dataset.facts)

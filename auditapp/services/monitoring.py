@@ -85,6 +85,16 @@ def monitor(
     return stored, source
 
 
+def read_as_the_run(
+    database: Database, run_id: int, losses: str, reading: Mapping[str, Any]
+) -> LossSource:
+    """The losses as a look at that run would read them. Nothing is stored."""
+    with read_current(database) as connection:
+        header = model_run(connection, run_id, "monitored", database.notify).header
+        options = _options(connection, header)
+    return _source(database, losses, header, options, reading)
+
+
 def _period(start: str, end: str, year_end: int | None) -> tuple[date, date]:
     try:
         first, last = parse_date(start, year_end)[0], parse_last_day(end, year_end)

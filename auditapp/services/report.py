@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from auditapp.domain.errors import DatabaseError, InputError, ReportError
+from auditapp.domain.life.actions import today
 from auditapp.domain.result_rows import WITHOUT_A_MODEL
 from auditapp.ingest.values.cells import CellError
 from auditapp.ingest.values.dates import parse_last_day
@@ -20,6 +21,7 @@ from auditapp.render.blocks import Document
 from auditapp.reporting.inputs import PAPERS, EarlierRun, Medium, ReportData, ReportStyle
 from auditapp.reporting.plain import result_files
 from auditapp.services.files import draft_beside, read_file, read_section, undoable_move
+from auditapp.services.life.approval import digest_of
 from auditapp.services.lookup import load_completed, read_current
 from auditapp.services.report_path import check_report_path, files_named_in, may_replace
 from auditapp.store import datasets, integrity, inventory, ledger, movements, reports, runs
@@ -145,6 +147,14 @@ def read_report_data(connection: Connection, run_id: int) -> ReportData:
     return replace(
         data, largest=largest, explained=explained, relatives=relatives, stresses=stresses
     )
+
+
+def read_for_review(database: Database, run_id: int) -> tuple[ReportData, str]:
+    """A report's data as of today, and the digest that binds an approval to just those data."""
+    with read_current(database) as connection:
+        data = read_report_data(connection, run_id)
+        run = replace(data.run, life=replace(data.run.life, day=today()))
+        return replace(data, run=run), digest_of(connection, run)
 
 
 def render_report(

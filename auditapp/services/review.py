@@ -7,17 +7,16 @@ from auditapp.domain.errors import InputError
 from auditapp.domain.life.actions import Record
 from auditapp.domain.life.state import RATINGS
 from auditapp.domain.run_records import ReviewAction, ReviewState, StoredRun, independence_note
-from auditapp.services.life.acting import Files, acting, checked_files, checked_id
+from auditapp.services.life.acting import Acting, Files, acting, checked_files, checked_id
 from auditapp.services.life.approval import Terms, approve, check_terms, digest_of, measure_movement
 from auditapp.services.life.findings import note_response, track_findings
 from auditapp.services.lookup import load_completed, read_current, stored_run
 from auditapp.services.typed import one_of, text_of
 from auditapp.store import integrity, reviews, runs
-from auditapp.store.actors import current_actor, same_actor
-from auditapp.store.database import Connection, Database
+from auditapp.store.database import Database
 from auditapp.wording import sentences
 
-_ALLOWED_FROM: dict[ReviewAction, tuple[ReviewState, ...]] = {
+ALLOWED_FROM: dict[ReviewAction, tuple[ReviewState, ...]] = {
     "submit": ("draft", "rejected", "superseded"),
     "approve": ("submitted",),
     "reject": ("submitted", "approved"),
@@ -33,13 +32,13 @@ def review(
     with acting(database, f"review.{reviews.DONE[action]}") as session:
         connection, run = session.connection, load_completed(session.connection, run_id)
         state = run.review_status.state
-        if state not in _ALLOWED_FROM[action]:
+        if state not in ALLOWED_FROM[action]:
             told = f"Run {run_id} is {'a draft' if state == 'draft' else state}."
-            rule = f"To {action} a run, it must be {' or '.join(_ALLOWED_FROM[action])}."
+            rule = f"To {action} a run, it must be {' or '.join(ALLOWED_FROM[action])}."
             first = f"First submit it with: auditapp review submit {run_id} --comment TEXT"
-            raise InputError(sentences(told, rule, state in _ALLOWED_FROM["submit"] and first))
+            raise InputError(sentences(told, rule, state in ALLOWED_FROM["submit"] and first))
         if action == "approve":
-            note = _check_approval(connection, run)
+            note = _check_approval(session, run)
             check_terms(session, run, terms)
             approve(session, run, comment, note, terms, moved)
         else:
@@ -131,13 +130,13 @@ def review_digest(database: Database, run: StoredRun) -> str:
         return digest_of(connection, run)
 
 
-def _check_approval(connection: Connection, run: StoredRun) -> str:
+def _check_approval(session: Acting, run: StoredRun) -> str:
     """Refuses an approval that may not be given. Returns what the record must say of this one."""
-    header, actor = run.header, current_actor(connection)
+    header, actor, connection = run.header, session.actor, session.connection
     family = runs.family(connection, header)
     integrity.check_evidence(connection, family)
     authors = (ancestor.actor for ancestor in runs.ancestry(connection, header))
-    if any(same_actor(connection, actor, author) for author in authors):
+    if session.is_actor(*authors, typed=False):
         raise InputError(
             f"{actor} is the author of run {header.id} or of its model, and cannot approve it. "
             "The approver needs a system account (SQLite) or a database role (PostgreSQL) of "

@@ -24,6 +24,8 @@ from auditapp.domain.records import (
 from auditapp.domain.rules import CURRENT, RULES
 from auditapp.ingest.files.archives import File, bundle
 from auditapp.ingest.files.limits import check_file_size, no_collections
+from auditapp.ingest.files.parts import read_table
+from auditapp.ingest.files.table import Table
 from auditapp.ingest.records.losses import read_losses
 from auditapp.ingest.values.currencies import distinct_currencies
 from auditapp.pipeline.workers import Progress
@@ -107,6 +109,11 @@ def _files(paths: Sequence[Path], names: list[str]) -> list[File]:
         files.append(File(distinct, read_source(path)))
         check_file_size(sum(len(file.content) for file in files), "The sum of the files")
     return files
+
+
+def cells_of(content: bytes, facts: DatasetFacts) -> Table:
+    """A file's cells as text, in the columns and the lines from which its dataset was read."""
+    return read_table(content, facts.source_name, facts.options)
 
 
 def require_same_unit(fitted: DatasetFacts, tested: DatasetFacts) -> None:

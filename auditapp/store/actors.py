@@ -15,6 +15,12 @@ def current_actor(connection: Connection) -> str:
     return connection.get_execution_options().get("actor") or current_account(connection)
 
 
+def current_sign_on(connection: Connection) -> str | None:
+    """The name under which the firm's sign-on knows the actor, if they came that way."""
+    name: str | None = connection.get_execution_options().get("sign_on")
+    return name
+
+
 def current_account(connection: Connection) -> str:
     """The database role on PostgreSQL; on SQLite, the system account that owns this process."""
     if connection.dialect.name == "postgresql":

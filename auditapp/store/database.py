@@ -1,10 +1,19 @@
 """Connections and transactions, with the same guarantees on SQLite and PostgreSQL."""
 
+import copy
 import os
 import sqlite3
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    closing,
+    contextmanager,
+    nullcontext,
+    suppress,
+)
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -46,7 +55,8 @@ class Database:
 
     `notify` is given a sentence for the user whenever a transaction has to wait. `actor` is for a
     program that has itself established who is acting, as a web application does. Every event then
-    names that person, and also the account that the program runs under.
+    names that person, and also the account that the program runs under. A `read_only` database
+    refuses every write.
     """
 
     def __init__(
@@ -54,8 +64,13 @@ class Database:
         location: str,
         notify: Callable[[str], None] = lambda _: None,
         actor: str | None = None,
+        *,
+        read_only: bool = False,
     ) -> None:
         self.location, self.notify, self.actor = location, notify, actor
+        self._read_only, self._on_waiting = read_only, notify
+        self._lock = threading.RLock()
+        self._turn: AbstractContextManager[object] = nullcontext()
         self._url = parse_location(location)
         self._sqlite = self._url.get_backend_name() == "sqlite"
         self._was_reached = False
@@ -74,6 +89,18 @@ class Database:
         configure = _configure_sqlite if self._sqlite else _configure_postgres
         event.listen(self._engine, "connect", configure, insert=not self._sqlite)
         event.listen(self._engine, "after_execute", _note_event)
+
+    def for_a_request(
+        self, notify: Callable[[str], None], actor: str | None = None, sign_on: str | None = None
+    ) -> "Database":
+        """The same database, for one of a server's threads and for the person whom it serves."""
+        own = copy.copy(self)
+        own.notify, own.actor, own._on_waiting = notify, actor, lambda _: None
+        own._engine = self._engine.execution_options(actor=actor, sign_on=sign_on)
+        # The threads of a process share SQLite's read lock. If their reads overlapped, it would
+        # never be free, and no other process could write.
+        own._turn = self._lock if self._sqlite else nullcontext()
+        return own
 
     @property
     def label(self) -> str:
@@ -113,6 +140,8 @@ class Database:
 
         `patience` is how many seconds to wait for the database, if not the usual.
         """
+        if self._read_only:
+            raise DatabaseError("This server is read-only, so nothing can be recorded through it.")
         begin = partial(self._begin_writing, migrating=migrating)
         patience, committing = PATIENCE_SECONDS if patience is None else patience, False
         try:
@@ -127,6 +156,8 @@ class Database:
 
     @property
     def is_read_only(self) -> bool:
+        if self._read_only:
+            return True
         if self._sqlite:
             with self._transaction(_try_writing, PATIENCE_SECONDS) as connection:
                 return bool(connection.info["is_read_only"])
@@ -141,7 +172,7 @@ class Database:
             return None
         numbers = (f"-{number}" if number > 1 else "" for number in count(1))
         names = (Path(f"{self.label}.{tag}{number}.backup") for number in numbers)
-        copy = next(name for name in names if not name.exists())
+        backup = next(name for name in names if not name.exists())
         # It gets its name only when it is whole. The next upgrade clears what a killed one left.
         draft = Path(self.label).with_name(f".{Path(self.label).name}.part")
         try:
@@ -153,15 +184,15 @@ class Database:
             ):
                 new.execute("PRAGMA journal_mode = MEMORY")
                 old.backup(new)
-            draft.replace(copy)
+            draft.replace(backup)
         except (OSError, sqlite3.Error) as error:
             with suppress(OSError):
                 draft.unlink()
             raise DatabaseError(
-                f"Cannot write the backup {copy} ({error}), so nothing was upgraded. Check the "
+                f"Cannot write the backup {backup} ({error}), so nothing was upgraded. Check the "
                 "free space and your rights to the folder."
             ) from None
-        return copy
+        return backup
 
     def _begin_reading(self, connection: Connection) -> None:
         run = connection.exec_driver_sql
@@ -197,6 +228,7 @@ class Database:
         for attempt in count():
             try:
                 with self._explained(), ExitStack() as stack:
+                    stack.enter_context(self._turn)
                     connection = stack.enter_context(self._engine.begin())
                     self._was_reached = True
                     begin(connection)
@@ -206,7 +238,7 @@ class Database:
                 if time.monotonic() >= deadline:
                     raise
                 if not attempt:
-                    self.notify(f"{error.obstacle} Waiting for up to {patience:.0f} seconds.")
+                    self._on_waiting(f"{error.obstacle} Waiting for up to {patience:.0f} seconds.")
                 time.sleep(_PAUSE_SECONDS)
         with self._explained(), transaction:
             yield connection

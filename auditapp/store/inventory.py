@@ -77,9 +77,7 @@ def _add_approvals(
 ) -> set[int]:
     """Returns the runs whose figures do not match the chain."""
     query = select(reviews).join(runs).where(*wanted, reviews.c.recorded_at <= end)
-    rows = connection.execute(
-        query.where(reviews.c.action != "submit").order_by(reviews.c.event)
-    ).all()
+    rows = connection.execute(query.order_by(reviews.c.event)).all()
     # An approval's terms hold its figure. That of an earlier release has to be read from its run.
     plain = sorted(
         {
@@ -91,7 +89,10 @@ def _add_approvals(
     figures = _figures(connection, plain) if plain else {}
     for row in rows:
         model, run = home[row.run_id]
-        if row.action == "approve":
+        model.submitted = [other for other in model.submitted if other != run]
+        if row.action == "submit":
+            model.submitted.append(run)
+        elif row.action == "approve":
             terms = model.life.approvals.get(row.event)
             stated: Any = terms.body.get("figure") if terms else None
             figure = Figure(*stated) if stated else figures.get(run.id)

@@ -3,17 +3,18 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from pathlib import Path
 
-from sqlalchemy import ColumnElement, Connection, Table, or_, select
+from sqlalchemy import ColumnElement, Connection, Table, func, inspect, or_, select
 
 from auditapp.domain.errors import DatabaseError
 from auditapp.domain.life.actions import RECORDED
 from auditapp.domain.records import AuditEvent
 from auditapp.domain.run_records import RunHeader
-from auditapp.store.actors import current_account, current_actor, same_actor
+from auditapp.store.actors import current_account, current_actor, current_sign_on, same_actor
 from auditapp.store.bulk import stored_cells
 from auditapp.store.column_types import LARGEST_KEY
-from auditapp.store.database import next_number
+from auditapp.store.database import Database, next_number
 from auditapp.store.digests import TableDigest, manifest, of_rows
 from auditapp.store.tables import audit_events, datasets, runs
 
@@ -59,7 +60,7 @@ def append(
         "previous_hash": last.hash if last else GENESIS,
     }
     if connection.get_execution_options().get("actor"):
-        row["account"] = current_account(connection)
+        row |= {"account": current_account(connection), "sign_on": current_sign_on(connection)}
     row["hash"] = hash_of(row)
     connection.execute(audit_events.insert(), row)
     return AuditEvent(**row)  # type: ignore[arg-type]
@@ -166,6 +167,29 @@ def search(connection: Connection, wanted: Search) -> list[AuditEvent]:
             )
         )
     return events(connection, *conditions)
+
+
+def actors_alike(connection: Connection, actor: str, sign_ons: Collection[str]) -> set[str]:
+    """All who have acted under one of these sign-on names, or under one that `actor` has used."""
+    event, own = audit_events.c, audit_events.alias().c
+    used = event.sign_on.in_(select(own.sign_on).filter_by(actor=actor))
+    alike = select(event.actor).distinct().where(event.sign_on.in_(sign_ons) | used)
+    return set(connection.scalars(alike))
+
+
+def stamp(database: Database) -> tuple[object, ...]:
+    """It changes with every write, also with one that was made without auditapp."""
+    if database.is_missing_file:
+        return ()
+    with database.read() as connection:
+        if database.file is None:
+            return (connection.exec_driver_sql("SELECT txid_current_snapshot()::text").scalar(),)
+        files = (Path(f"{database.file}{end}") for end in ("", "-wal"))
+        states = [file.stat() for file in files if file.exists()]
+        # A file's times are coarse, so the chain's length is asked for too.
+        has_chain = inspect(connection).has_table(audit_events.name)
+        length = has_chain and connection.scalar(select(func.max(audit_events.c.sequence)))
+    return length, *((s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states)
 
 
 def events(connection: Connection, *conditions: ColumnElement[bool]) -> list[AuditEvent]:

@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, Connection, false, func, select
 
 from auditapp.domain.errors import AlteredRecordError
 from auditapp.domain.life.actions import FIRM, NEEDS, RECORDED, Record
-from auditapp.domain.life.governance import Governance, roles_in_words
+from auditapp.domain.life.governance import Governance, roles_in_words, unlinked_name
 from auditapp.domain.life.state import Life
 from auditapp.domain.run_records import RunHeader
 from auditapp.store import ledger
@@ -25,7 +25,7 @@ from auditapp.store.tables import attachments, audit_events, model_records, runs
 from auditapp.store.verification import Problem
 
 Cells = dict[str, Any]
-_OF_THE_FIRM = ("right.granted", "right.revoked", "policy.set")
+_OF_THE_FIRM = ("right.granted", "right.revoked", "right.linked", "right.unlinked", "policy.set")
 _SIGNED = itemgetter("action", "actor", "run_id")
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError)
 
@@ -159,6 +159,8 @@ def _take(lives: Lives, record: Record, until: date | None) -> str | None:
 def _lacking(governance: Governance, actor: str, action: str, event: int) -> str | None:
     if governance.allows(actor, action, event):
         return None
+    if unlinked_name(actor):
+        return f"{actor} recorded {action}, and that name was not linked to an account."
     roles = roles_in_words(action)
     return f"{actor} recorded {action}, and did not have the role {roles} at that time."
 

@@ -184,6 +184,15 @@ def named(connection: Connection, name: str) -> list[RunHeader]:
     return headers(connection, runs.c.name == name)
 
 
+def about_model(connection: Connection, name: str) -> set[int]:
+    """The runs of that name, and their looks and projections."""
+    own = select(runs.c.id).filter_by(name=name)
+    return {
+        *connection.scalars(own),
+        *connection.scalars(select(runs.c.id).where(runs.c.parent_id.in_(own))),
+    }
+
+
 def names(connection: Connection) -> list[str]:
     return sorted(connection.scalars(select(runs.c.name).distinct()))
 

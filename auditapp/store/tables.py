@@ -274,7 +274,7 @@ audit_events = Table(
     Column("dataset_id", Integer, ForeignKey("datasets.id")),
     Column("run_id", Integer, ForeignKey("runs.id"), index=True),
     *_required(Text, "summary", "contents", "previous_hash", "hash"),
-    *_optional(Text, "account"),
+    *_optional(Text, "account", "sign_on"),
     UniqueConstraint("previous_hash"),
     Index(None, "dataset_id", "action"),
 )

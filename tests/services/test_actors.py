@@ -38,7 +38,8 @@ def test_on_windows_an_author_cannot_pose_as_someone_else(
         cli.ok("review", "submit", 1, "-m", "Please")
     with on_windows(account, environment):
         assert "is the author" in cli("review", "approve", 1, "-m", "Agreed").err
-        assert len(cli.json("audit", "log", "--actor", "MAKER")["events"]) == 5
+        events = cli.json("audit", "log", "--actor", "MAKER")["events"]
+        assert events == cli.json("audit", "log")["events"] != []
     with on_windows("checker", "maker"):
         assert (
             cli.json("review", "approve", 1, "-m", "Agreed")["review"]["approved_by"] == "checker"

@@ -37,7 +37,8 @@ def test_approval_needs_another_person_and_answers(cli, sql, act, as_reviewer):
     review = cli.json("audit", "trace", 1)["review"]
     assert (review["state"], review["approved_by"]) == ("approved", "reviewer")
     assert [row["action"] for row in cli.json("audit", "log", "--actor", "reviewer")["events"]] == [
-        "review.approved"
+        "review.approved",
+        "approval.recorded",
     ]
     cli.ok("audit", "verify")
 

@@ -46,7 +46,7 @@ def log(
     run_id = None if run is None else common.run_id(run)
     events = audit_log(common.database, actor, action, since, until, dataset, run_id)
     columns = ["sequence", "occurred_at", "actor", "action", "run_id", "summary"]
-    more = ["dataset_id", "contents", "previous_hash", "hash", "account"]
+    more = ["dataset_id", "contents", "previous_hash", "hash", "account", "sign_on"]
     rows = list(map(vars, events))
     common.show_rows("events", rows, columns, only_in_csv=more)
 
@@ -74,6 +74,7 @@ def verify(
     from auditapp.cli.summaries import audit
     from auditapp.services.audit.checkpoints import public_key_path
     from auditapp.services.audit.verify import verify_database
+    from auditapp.services.summaries import of_database
 
     if pack and (checkpoint or report or public_key):
         raise InputError("--pack checks a pack by itself. Leave out the other options.")
@@ -91,7 +92,7 @@ def verify(
                 common.database, checkpoint or (), public_key, report or (), our_key
             )
         problems, document = verdict.problems, verdict.document()
-        lines, passed = audit.of_database(verdict), "Verified."
+        lines, passed = of_database(verdict), "Verified."
     common.show(document, lambda: audit.print_verdict(problems, lines, passed))
     raise typer.Exit(1 if problems else 0)
 

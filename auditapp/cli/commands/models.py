@@ -9,7 +9,7 @@ from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
 from auditapp.cli.options import AS_OF, Comment, Given, argument, option
-from auditapp.cli.output import say, say_blocks, say_unshown, say_wrapped
+from auditapp.cli.output import print_json, say, say_blocks, say_unshown, say_wrapped
 from auditapp.cli.summaries.listings import print_filled
 from auditapp.domain.life.inventory import TYPED
 from auditapp.wording import counted, first_few, in_plain_words
@@ -30,6 +30,7 @@ _FIELDS = {
     key: options.text(key, _METAVARS.get(key, "TEXT"), told) for key, (_, told) in TYPED.items()
 }
 _ACCOUNT = argument("ACCOUNT", "A system account (SQLite) or a database role (PostgreSQL).")
+_SIGN_ON = argument("NAME", "The name that the firm's sign-on gives to the web application.")
 _ROLE = argument("ROLE", "owner, validator, approver or administrator.")
 _WHY = option("TEXT", "Why. It is kept in the audit trail.", "--comment", "-m")
 _ON_A_SCREEN = 200
@@ -210,6 +211,27 @@ def revoke(
     _show_rights(rights.revoke(common.database, account, role, comment), common)
 
 
+@rights.add()
+def link(
+    common: Common, sign_on: str = _SIGN_ON, account: str = _ACCOUNT, comment: str | None = _WHY
+) -> None:
+    """Link a sign-on name to an account. In the browser, that person then acts as the account.
+
+    Example: auditapp rights link chair@example.com committee
+    """
+    from auditapp.services.life import rights
+
+    _show_rights(rights.link(common.database, sign_on, account, comment), common)
+
+
+@rights.add()
+def unlink(common: Common, sign_on: str = _SIGN_ON, comment: str | None = _WHY) -> None:
+    """End the link of a sign-on name. What was done with it stays valid."""
+    from auditapp.services.life import rights
+
+    _show_rights(rights.link(common.database, sign_on, None, comment), common)
+
+
 @rights.add("as_csv", name="list")
 def list_rights(common: Common) -> None:
     """List who has which role."""
@@ -221,9 +243,16 @@ def list_rights(common: Common) -> None:
 def _show_rights(governance: "Governance", common: Common) -> None:
     from auditapp.services.life.documents import rights_document
 
-    common.show_rows("rights", rights_document(governance)["rights"], ["account", "role"])
-    if not (governance.holders or common.as_json or common.as_csv):
+    document = rights_document(governance)
+    if common.as_json:
+        print_json(document)
+        return
+    common.show_rows("rights", document["rights"], ["account", "role"])
+    if not (governance.holders or common.as_csv):
         say("No right was ever granted, so every account may take every action.")
+    if governance.links and not common.as_csv:
+        say()
+        common.show_rows("links", document["links"], ["sign_on", "account"])
 
 
 @policy.add(name="set")

@@ -38,6 +38,8 @@ RECORDED: Mapping[str, tuple[Role, ...]] = {
     "overlay.ended": _APPROVER,
     "right.granted": _ADMINISTRATOR,
     "right.revoked": _ADMINISTRATOR,
+    "right.linked": _ADMINISTRATOR,
+    "right.unlinked": _ADMINISTRATOR,
     "policy.set": _ADMINISTRATOR,
 }
 """The actions whose events have a `Record`, each with the roles that may take it."""

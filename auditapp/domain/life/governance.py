@@ -9,6 +9,7 @@ from auditapp.domain.life.actions import NEEDS, Record, Role
 
 Requirement = Literal["opinion", "answers", "expiry", "overlays"]
 MOST_TIERS = 5
+_UNLINKED = " (sign-on)"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Governance:
     """Gives one spelling to all the names of one account."""
     policy: Policy = field(default_factory=Policy)
     records: list[Record] = field(default_factory=list)
+    links: dict[str, str] = field(default_factory=dict)
+    """The account of each sign-on name."""
     _since: list[int] = field(default_factory=list)
     _holders: list[Mapping[str, frozenset[Role]]] = field(default_factory=list)
 
@@ -43,8 +46,22 @@ class Governance:
         """The roles of each account now. It is empty only if no right was ever granted."""
         return self._holders[-1] if self._holders else {}
 
+    def actor_of(self, sign_on: str) -> str:
+        """A name that is not linked gets a mark, so that it cannot pass for an account."""
+        return self.links.get(sign_on) or f"{sign_on}{_UNLINKED}"
+
+    def names_of(self, actor: str) -> set[str]:
+        """In lower case: the account, and each sign-on name that is linked to it, in both forms."""
+        own = (name for name, account in self.links.items() if account == actor)
+        return {
+            actor.casefold(),
+            *(f"{n}{mark}".casefold() for n in own for mark in ("", _UNLINKED)),
+        }
+
     def allows(self, actor: str, action: str, event: int | None = None) -> bool:
         """At the time of that `event`, or now."""
+        if unlinked_name(actor) and "owner" not in NEEDS.get(action, ("owner",)):
+            return False
         changes = len(self._since) if event is None else bisect_left(self._since, event)
         if not changes or action not in NEEDS:
             return True
@@ -61,11 +78,22 @@ class Governance:
             given = {k: tuple(v) if isinstance(v, list) else v for k, v in record.body.items()}
             self.policy = replace(self.policy, **given)  # type: ignore[arg-type]
             return
+        if record.action == "right.linked":
+            self.links[record.subject] = record.body["account"]
+            return
+        if record.action == "right.unlinked":
+            del self.links[record.subject]
+            return
         account, role = self.same_form(record.subject), record.body["role"]
         held = self.holders.get(account, frozenset())
         held = held | {role} if record.action == "right.granted" else held - {role}
         self._since.append(record.event)
         self._holders.append({**self.holders, account: held})
+
+
+def unlinked_name(actor: str) -> str | None:
+    """The sign-on name of an actor who had no account."""
+    return actor.removesuffix(_UNLINKED) if actor.endswith(_UNLINKED) else None
 
 
 def roles_in_words(action: str) -> str:

@@ -111,6 +111,8 @@ class Model:
     approvals: list[Approval] = field(default_factory=list)
     looks: list[ListedLook] = field(default_factory=list)
     """Without those that were replaced."""
+    submitted: list[ListedRun] = field(default_factory=list)
+    """The runs that wait for a decision."""
     is_altered: bool = False
     """If its rows do not match the audit chain, it has nothing but its name."""
 

@@ -1,6 +1,8 @@
 """The data: how the file was read, its reconciliation, and its largest losses."""
 
-from auditapp.domain.records import DatasetFacts, ListedLoss
+from collections.abc import Sequence
+
+from auditapp.domain.records import DatasetFacts, ListedLoss, RejectedRow
 from auditapp.domain.stated_figures import left_out_of
 from auditapp.render.blocks import Parts, Row, Table
 from auditapp.render.cells import Cell, exact, number, share
@@ -87,6 +89,45 @@ def _short(text: str) -> str:
     return shortened(text, 70)
 
 
+def _readings(facts: DatasetFacts) -> Table:
+    readings = (
+        (
+            as_heading(row.subject),
+            sentences(row.column_name and f"Column “{row.column_name}”:", row.how),
+        )
+        for row in facts.readings
+    )
+    return Table.of_facts(readings, "How the file was read.", "Reading")
+
+
+def as_read(facts: DatasetFacts, rejected: Sequence[RejectedRow]) -> Parts:
+    """A file that no run has used yet."""
+    yield sentences(
+        f"{facts.source_name} was read as {counted(facts.row_count, 'row')} of {facts.form}.",
+        facts.first_date and f"Its dates run from {facts.first_date} to {facts.last_date}.",
+        _threshold(facts)
+        or (
+            facts.form == "losses" and "It has no threshold. If small losses are missing, give one."
+        ),
+    )
+    yield _readings(facts)
+    total = sentences("Total", facts.amount_unit and f"in {facts.amount_unit}")
+    lines = (
+        Row(
+            {"Item": r.label, "Rows": number(r.row_count), total: exact(r.total)},
+            _ROW_STYLES.get(r.item, ""),
+        )
+        for r in facts.reconciliation
+    )
+    yield Table(lines, "The reconciliation. Compare it with your ledger.")
+    yield Table(
+        {"Unit": row.unit, "Used": number(row.used_count), total: exact(row.used_total)}
+        for row in facts.units
+    )
+    rows = ({"Place": facts.place(r.source_line), "Reason": r.reason} for r in rejected[:20])
+    yield Table(rows, f"The first of {counted(len(rejected), 'rejected row')}.")
+
+
 def data(view: View, report: ReportData) -> Parts:
     facts, dataset = view.facts, view.run.header.dataset
     if facts.form == "model":
@@ -98,14 +139,7 @@ def data(view: View, report: ReportData) -> Parts:
         what_is_left_out(view),
         period_in_words(view),
     )
-    readings = (
-        (
-            as_heading(row.subject),
-            sentences(row.column_name and f"Column “{row.column_name}”:", row.how),
-        )
-        for row in facts.readings
-    )
-    yield Table.of_facts(readings, "How the file was read.", "Reading")
+    yield _readings(facts)
     yield _reconciliation(view)
     caption = sentences(
         f"The {len(report.largest)} largest losses{view.money}. These matter most for the capital, "

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 from auditapp.domain.errors import FieldError, InputError, NoRightError
 from auditapp.domain.life.actions import FIRM, today
-from auditapp.domain.life.governance import roles_in_words
+from auditapp.domain.life.governance import roles_in_words, unlinked_name
 from auditapp.domain.life.state import Life
 from auditapp.domain.result_rows import WITHOUT_A_MODEL
 from auditapp.domain.run_records import RunHeader, StoredRun
 from auditapp.services.files import read_file
 from auditapp.services.lookup import load_completed, read_current
 from auditapp.services.references import find_run
-from auditapp.store import life, runs, schema
-from auditapp.store.actors import current_actor, same_actor
+from auditapp.store import ledger, life, runs, schema
+from auditapp.store.actors import current_actor, current_sign_on
 from auditapp.store.database import Connection, Database
 from auditapp.wording import printable, quoted
 
@@ -47,22 +47,38 @@ class Acting:
         lives = life.load(connection, FIRM)
         lives.require_sound(FIRM)
         self.governance, self.policy = lives.governance, lives.governance.policy
+        sign_on = current_sign_on(connection)
+        if sign_on and self.governance.actor_of(sign_on) != self.actor:
+            raise NoRightError(f"The link of {sign_on} has just changed. Open the page again.")
 
     def require(self, action: str) -> None:
-        if not self.governance.allows(self.actor, action):
-            roles = roles_in_words(action)
-            raise NoRightError(
-                f"This needs the role {roles}, and {self.actor} does not have it. An administrator "
-                f"can give it with: auditapp rights grant {quoted(self.actor)} {roles.split()[0]}"
-            )
-
-    def is_actor(self, *names: str) -> bool:
-        """A name that was typed, such as a finding's owner, counts in any mix of cases."""
-        own = self.actor.casefold()
-        return any(
-            own == name.casefold() or same_actor(self.connection, self.actor, name)
-            for name in names
+        if self.governance.allows(self.actor, action):
+            return
+        if sign_on := unlinked_name(self.actor):
+            raise NoRightError(f"This needs a name that is linked to an account. {_link(sign_on)}")
+        roles = roles_in_words(action)
+        raise NoRightError(
+            f"This needs the role {roles}, and {self.actor} does not have it. An administrator "
+            f"can give it with: auditapp rights grant {quoted(self.actor)} {roles.split()[0]}"
         )
+
+    def is_actor(self, *names: str, typed: bool = True) -> bool:
+        """Whether the actor is one of them, by this name or by another of the same person.
+
+        A name that was `typed`, such as a finding's owner, counts in any mix of cases.
+        """
+        form, links = str.casefold if typed else self.governance.same_form, self.governance.links
+        sign_ons = [name for name, account in links.items() if form(account) == form(self.actor)]
+        own = {self.actor, *ledger.actors_alike(self.connection, self.actor, sign_ons)}
+        if not set(map(form, [*own, *sign_ons * typed])).isdisjoint(map(form, names)):
+            return True
+        for sign_on in filter(None, map(unlinked_name, names)):
+            if sign_on not in links:
+                raise InputError(
+                    f"This needs a second person. {sign_on} has no account yet, so it is not known "
+                    f"whether that is you. {_link(sign_on)}"
+                )
+        return False
 
     def life_of(self, model: str) -> Life:
         return life.load(self.connection, model).of(model)
@@ -91,6 +107,10 @@ class Acting:
     def add(self, action: str, model: str, told: str, body: Mapping[str, Any], **more: Any) -> None:
         self.require(action)
         life.add(self.connection, action, model, told, body, **more)
+
+
+def _link(sign_on: str) -> str:
+    return f"An administrator can link it with: auditapp rights link {quoted(sign_on)} ACCOUNT"
 
 
 @contextmanager

@@ -150,7 +150,11 @@ def rights_document(governance: Governance) -> Document:
     return {
         "rights": [
             {"account": name, "role": role} for name, held in holders for role in sorted(held)
-        ]
+        ],
+        "links": [
+            {"sign_on": name, "account": account}
+            for name, account in sorted(governance.links.items())
+        ],
     }
 
 

@@ -1,7 +1,7 @@
 """Overlays: one person proposes an adjustment to the capital, and a second approves it."""
 
 import math
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Literal
 
 from auditapp.domain.entries import suggestion
@@ -9,7 +9,9 @@ from auditapp.domain.errors import FieldError, InputError
 from auditapp.domain.life.state import Life, Overlay
 from auditapp.domain.run_records import StoredRun
 from auditapp.services.life.acting import Acting, acting, checked_id
+from auditapp.services.lookup import read_current
 from auditapp.services.typed import any_text_of, coming_day, text_of
+from auditapp.store import life
 from auditapp.store.database import Database
 from auditapp.wording import figure, percent
 
@@ -46,11 +48,11 @@ def propose(
         "unit": unit,
     }
     with acting(database, "overlay.proposed") as session:
-        life, run = session.target(run_id)
+        lived, run = session.target(run_id)
         assert run
         _check_size(run, amount, share, unit)
-        renewed = _renewed(life, checked_id(renews)) if renews else None
-        follows = renewed or _followed(life, str(body["reason"]), unit, session)
+        renewed = _renewed(lived, checked_id(renews)) if renews else None
+        follows = renewed or _followed(lived, str(body["reason"]), unit, session)
         if follows and not renewed and follows.state_on(session.day) == "approved":
             database.notify(
                 f"{follows.id} is still in force, and this overlay would be added to it. If it is "
@@ -64,8 +66,8 @@ def propose(
         body |= {"model_run": run.life.model_run, "scale": run.header.dataset.facts.scale}
         size = figure(amount, 10) if share is None else percent(share)
         told = f"{number} of {size} proposed until {body['until']}: {body['reason']}"
-        session.add("overlay.proposed", life.name, told, body, run=run.header, subject=number)
-        return session.life_of(life.name).overlays[number]
+        session.add("overlay.proposed", lived.name, told, body, run=run.header, subject=number)
+        return session.life_of(lived.name).overlays[number]
 
 
 def _check_size(
@@ -135,9 +137,22 @@ def decide(database: Database, text: str, decision: Decision, comment: str) -> O
         return session.life_of(overlay.model).overlays[number]
 
 
+def find(database: Database, text: str) -> Overlay:
+    number = checked_id(text)
+    with read_current(database) as connection:
+        model = life.model_of(connection, number) if number.startswith("O-") else None
+        if model is None:
+            raise InputError(f"There is no overlay {text!r}. Use: auditapp overlays list")
+        return life.load(connection, model).of(model).overlays[number]
+
+
+def can_be(decision: Decision, overlay: Overlay, day: date) -> bool:
+    return overlay.state_on(day) in _FROM[decision] and (decision != "ended" or overlay.is_approved)
+
+
 def record_decision(session: Acting, overlay: Overlay, decision: Decision, comment: str) -> None:
     state = overlay.state_on(session.day)
-    if state not in _FROM[decision] or (decision == "ended" and not overlay.is_approved):
+    if not can_be(decision, overlay, session.day):
         needed = "approved" if decision == "ended" else "proposed"
         raise InputError(
             f"{overlay.id} is {state}. Only an overlay that is {needed} can be {decision}."
@@ -145,8 +160,7 @@ def record_decision(session: Acting, overlay: Overlay, decision: Decision, comme
     if decision == "approved" and session.is_actor(overlay.proposed.actor):
         raise InputError(
             f"{session.actor} proposed {overlay.id}, and cannot approve it. A second person must "
-            "do "
-            "that, from their own account."
+            "do that, from their own account."
         )
     told = f"{overlay.id} {decision}: {comment}"
     session.add(

@@ -5,12 +5,12 @@ from typing import Any, get_args
 
 from auditapp.domain.errors import FieldError, InputError, NoRightError
 from auditapp.domain.life.actions import FIRM, Role
-from auditapp.domain.life.governance import MOST_TIERS, Governance, Requirement
+from auditapp.domain.life.governance import MOST_TIERS, Governance, Requirement, unlinked_name
 from auditapp.services.life.acting import Acting, acting
 from auditapp.services.lookup import read_current
 from auditapp.services.typed import LONGEST_LINE, any_text_of, one_of, text_of
 from auditapp.store import life
-from auditapp.store.actors import is_known_account, owns_the_database
+from auditapp.store.actors import current_account, is_known_account, owns_the_database
 from auditapp.store.database import Database
 from auditapp.wording import in_plain_words
 
@@ -31,11 +31,7 @@ def grant(database: Database, account: str, role: str, comment: str | None = Non
     comment = any_text_of(comment, "--comment")
     with acting(database, "right.granted", create=True) as session:
         if not session.governance.holders:
-            if database.actor or not owns_the_database(session.connection, database.file):
-                raise NoRightError(
-                    "No right has been granted yet, and only the owner of the database can grant "
-                    "the first. Ask that account to run this command."
-                )
+            _require_owner(session, database, "grant the first")
             _record(session, "granted", session.actor, "administrator", "The first grant.")
             database.notify(
                 f"{session.actor} is now an administrator. From now on, every review action needs "
@@ -65,6 +61,46 @@ def revoke(database: Database, account: str, role: str, comment: str | None = No
             )
         _record(session, "revoked", account, role, any_text_of(comment, "--comment"))
         return Acting(session.connection).governance
+
+
+def _require_owner(session: Acting, database: Database, deed: str) -> None:
+    if database.actor or not owns_the_database(session.connection, database.file):
+        raise NoRightError(
+            f"No right has been granted yet, and only the owner of the database can {deed}. Ask "
+            "that account to run this command."
+        )
+
+
+def sign_on_name(text: str) -> str:
+    """A sign-on service ignores case, so the name is kept in lower case."""
+    return text_of(text, "NAME", LONGEST_LINE).lower()
+
+
+def link(
+    database: Database, sign_on: str, account: str | None, comment: str | None = None
+) -> Governance:
+    """From now on, whoever signs on with that name acts as `account`. None ends the link."""
+    name, account = sign_on_name(sign_on), any_text_of(account, "ACCOUNT", LONGEST_LINE)
+    action = "right.linked" if account else "right.unlinked"
+    body = {"account": account, "comment": any_text_of(comment, "--comment")}
+    if account and unlinked_name(account):
+        raise FieldError("ACCOUNT", "is a sign-on name. Give the person's own account or role.")
+    with acting(database, action, create=bool(account)) as session:
+        if not session.governance.holders:
+            _require_owner(session, database, "link a name")
+        known = session.governance.links.get(name)
+        if bool(known) == bool(account):
+            state = f"is linked to {known} already. First unlink it" if known else "is not linked"
+            raise InputError(f"{name} {state}. See: auditapp rights list")
+        told = f"sign-on name {name} {f'linked to {account}' if account else 'unlinked'}"
+        told += f": {body['comment']}" if body["comment"] else ""
+        session.add(action, FIRM, told, body, subject=name)
+        return Acting(session.connection).governance
+
+
+def own_account(database: Database) -> str:
+    with database.read() as connection:
+        return current_account(connection)
 
 
 def _roles_of(session: Acting, account: str) -> frozenset[Role]:

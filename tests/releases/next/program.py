@@ -3,7 +3,7 @@
 Note figures only from calls that ask for this release's rules, with `session.rules`.
 """
 
-from datetime import date, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -73,7 +73,7 @@ def use_period_totals(session):
 
 
 def follow_a_models_life(session):
-    soon, later = (date.today() + timedelta(days) for days in (200, 400))
+    soon, later = (datetime.now(UTC).date() + timedelta(days) for days in (200, 400))
 
     def own(name, *arguments):
         return session.json(name, *arguments)
@@ -119,4 +119,7 @@ def follow_a_models_life(session):
     # Rights bind all that follows, so they have a database of their own.
     apart = ("--db", "rights.db")
     own("rights grant", "approver", "approver", *apart), own("rights list", *apart)
+    own("rights link", "chair@example.com", "approver", *apart)
+    own("rights unlink", "chair@example.com", *apart)
+    session.command("serve", "--no-browser", "--port", 0, "--user-header", "X-User", status=2)
     own("rights revoke", "approver", "approver", *apart)

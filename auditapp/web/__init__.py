@@ -1,0 +1,1 @@
+"""The web application: it parses a request, calls one service, and shows the answer."""

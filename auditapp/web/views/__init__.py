@@ -1,0 +1,1 @@
+"""The pages, each subject in a blueprint of its own."""

@@ -117,26 +117,23 @@ def _finding(database: Database, named: int | str, form: Any) -> object:
 
 def _list_findings(run: StoredRun, form: Any) -> None:
     waiting = run.open_findings
-    form.finding.choices = [
-        (
-            str(number),
-            sentences(
-                f"{number}. {kind_of(row.code).title}",
-                row.unit != WHOLE_FILE and f"in {shortened(row.unit, 60)}",
-                "(needs a response)" if number in waiting else f"({row.severity})",
-            ),
+    form.finding.choices = {
+        str(number): sentences(
+            f"{number}. {kind_of(row.code).title}",
+            row.unit != WHOLE_FILE and f"in {shortened(row.unit, 60)}",
+            "(needs a response)" if number in waiting else f"({row.severity})",
         )
         for number, row in enumerate(run.results.findings, 1)
-    ]
+    }
     form.finding.data = form.finding.data or str(next(iter(waiting), 1))
 
 
 def _list_overlays(run: StoredRun, form: Any) -> None:
-    form.end_overlay.choices = [(row.id, f"{row.id} ({size_of(row)})") for row in run.overlays]
+    form.end_overlay.choices = {row.id: f"{row.id} ({size_of(row)})" for row in run.overlays}
 
 
 def _approve(database: Database, run: StoredRun, form: Any) -> object:
-    given, ended = form.given, form.end_overlay.data
+    given, ended = form.given, form.end_overlay.data or []
     terms = Terms(
         forms.lines(given.get("condition")),
         given.get("conditions_due"),

@@ -31,6 +31,7 @@ from auditapp.domain.life.inventory import TYPED
 from auditapp.domain.life.state import RATINGS
 from auditapp.domain.read_options import KEYS, TABLES
 from auditapp.services.life.acting import LARGEST_FILE, MOST_FILES
+from auditapp.store import journal
 from auditapp.web.pages import component
 from auditapp.wording import printable, sentences
 
@@ -92,11 +93,15 @@ class Form(FlaskForm):  # type: ignore[misc]
         """Takes the `step` if the form was sent and is sound. None if not, or if it is refused."""
         if not self.validate_on_submit():
             return None
-        try:
-            return step()
-        except (InputError, DatabaseError) as error:
-            self.refuse(str(error))
-            return None
+        with journal.opened() as written:
+            try:
+                return step()
+            except (InputError, DatabaseError) as error:
+                if written:  # a refused form says that nothing was recorded
+                    kept = f"This was already done, and it is not undone: {' '.join(written)}"
+                    raise DatabaseError(f"{error}\n{kept}") from error
+                self.refuse(str(error))
+                return None
 
     def refuse(self, message: str) -> None:
         """At the field whose option begins the message, if there is one."""
@@ -136,14 +141,19 @@ class Response(Form):
 
 
 class Opinion(Form):
-    rating = _field(RadioField, "Rating", needed=True, choices=list(RATINGS.items()))
+    rating = _field(RadioField, "Rating", needed=True, choices=dict(RATINGS))
     comment = _comment("Opinion", "The first page of the report leads with it.")
     attach = _attachments()
 
 
 class NewFinding(Form):
     title = _field(StringField, "Title", "The finding in one line.", True)
-    severity = _field(RadioField, "Severity", needed=True, choices=get_args(Grade))
+    severity = _field(
+        RadioField,
+        "Severity",
+        needed=True,
+        choices={grade: grade.capitalize() for grade in get_args(Grade)},
+    )
     owner = _field(StringField, "Owner", "The account that must mend it. It cannot close it.", True)
     due = _date("Due date", "Without one, the severity decides it.")
     comment = _field(TextAreaField, "Text", "The finding in full.")
@@ -248,16 +258,13 @@ class NewRun(Form):
     champion = SelectField(
         "Model",
         description="Choose maximum entropy if the single losses are unreliable.",
-        choices=[("", "Chosen for the data"), ("reconstruction", "Maximum entropy")],
+        choices={"": "Chosen for the data", "reconstruction": "Maximum entropy"},
         default="",
     )
     period = SelectField(
         "Period",
         description="The period of each total, for a file of totals or for maximum entropy.",
-        choices=[
-            ("", "Chosen for the data"),
-            *((p, p.capitalize()) for p in ("month", "quarter", "year")),
-        ],
+        choices={"": "Chosen for the data", "month": "Month", "quarter": "Quarter", "year": "Year"},
         default="",
     )
     extracted = _date("Extracted", "The day on which the losses were drawn.")

@@ -63,6 +63,7 @@ def test_every_table_of_the_body_is_in_the_workbook(cli, losses, small, firm):
     Path("model.toml").write_text(Path("small.toml").read_text() + MODEL)
     cli.ok("run", losses, *small, "--name", "c", "--no-validation")
     cli.ok("run", losses, "--config", "insured.toml", "--name", "c")
+    cli.ok("runs", "diff", 1, 2, "--store")
     cli.ok("stress", 2, "--scale", 1.5, "--target", 1e6)
     cli.ok("assess", "model.toml", losses)
     cli.ok(*firm("", "--no-validation"))

@@ -88,13 +88,24 @@ def signed_on(application):
     return lambda name: Person(app, PUBLIC, {USER_HEADER: name, SECRET_HEADER: SECRET})
 
 
+@pytest.fixture(scope="session")
+def _stated_files():
+    return {}
+
+
 @pytest.fixture
-def stated(cli, small):
-    """Run 1, of the model capital. It is quick, because it has no losses."""
+def stated(cli, small, _stated_files):
+    """Run 1, of the model capital. On SQLite it is made once, and then copied."""
+    file = Database(os.environ.get("AUDITAPP_DB", "auditapp.db")).file
+    if file and _stated_files:
+        file.write_bytes(_stated_files["sqlite"])
+        return
     Path("capital.toml").write_text('frequency = "poisson(9)"\nseverity = "gamma(2, 5)"')
     run = cli.json("assess", "capital.toml", "--name", "capital")
     for code in {row["code"] for row in run["findings"]}:
         cli.ok("review", "respond", 1, code, "-m", "Checked")
+    if file:
+        _stated_files["sqlite"] = file.read_bytes()
 
 
 class Server:

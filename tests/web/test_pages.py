@@ -8,6 +8,7 @@ import pytest
 import time_machine
 from werkzeug.datastructures import FileStorage
 
+from auditapp.domain.errors import DatabaseError
 from auditapp.services.life import findings
 from auditapp.store.database import Database
 from auditapp.web.forms import file_name
@@ -73,9 +74,10 @@ def test_users_text_stays_text_and_reading_records_nothing(cli, owner, sql, stat
 
 
 def test_a_long_list_has_search_sorting_and_pages(owner, stated):
+    database = Database("auditapp.db")
     for number in range(1, 61):
         grade = ("low", "high", "medium")[number % 3]
-        findings.raise_finding(Database("auditapp.db"), 1, grade, f"Topic n{number}x", "maker")
+        findings.raise_finding(database, 1, grade, f"Topic n{number}x", "maker")
     person = owner()
 
     def ids(query):
@@ -97,6 +99,15 @@ def test_a_refused_form_keeps_its_text_and_names_the_field(owner, stated):
     assert re.findall(r'aria-invalid="true"[^>]* name="(\w+)"', answer.text) == ["due"]
     assert "“Due date” is 2001-01-01, which is in the past" in answer.text
     assert 'value="Kept title"' in answer.text
+
+
+def test_a_failure_after_a_write_does_not_say_that_nothing_was_recorded(owner, stated, monkeypatch):
+    def away(*_):
+        raise DatabaseError("The database is away.")
+
+    monkeypatch.setattr("auditapp.services.review.stored_run", away)
+    told = owner().send("/runs/1/review/submit", comment="Please").text
+    assert ("Recorded review.submitted" in told, "Nothing was recorded" in told) == (True, False)
 
 
 def test_an_approval_is_bound_to_what_its_page_showed(cli, signed_on, stated):

@@ -141,7 +141,7 @@ def reading(job_id: str) -> ResponseReturnValue:
     typed = named.task.get("typed") or {"name": outcome.get("name")}
     settings = made(forms.NewLook if model else forms.NewRun, "start", typed)
     answers = [each for each in outcome.get("answers", ()) if _with_answer(stated, each)]
-    answer.answer.choices = list(enumerate(map(_answer_in_words, answers)))
+    answer.answer.choices = dict(enumerate(map(_answer_in_words, answers)))
     steps = {
         "options": (options, lambda: _read(upload, _typed(options), model)),
         "answer": (

@@ -84,7 +84,8 @@ def test_a_replay_fails_on_each_wrong_table(cli, released, monkeypatch, table):
     row, free = getattr(stored, table)[0], {*UNTRIED, *TABLES[table].columns_not_binding}
     numbers = [n for n, cell in vars(row).items() if isinstance(cell, float | int | Decimal)]
     column = [name for name in numbers if name not in free][-1]
-    again = with_wrong_column(stored, table, column)
+    own = tuple(row for row in stored.findings if row.code != "model-in-doubt")  # the parent's
+    again = with_wrong_column(replace(stored, findings=own), table, column)
     monkeypatch.setattr(RunInputs, "results", lambda *_: again)
     outcome = cli("audit", "replay", number, "--db", file, "--json")
     assert outcome.status == 1

@@ -27,7 +27,7 @@ from auditapp.store.database import Connection, Database
 from auditapp.store.verification import verify_links
 from auditapp.wording import printable
 
-_OF_ONE_RUN = ("seed", "period", "extracted")
+_OF_ONE_RUN = ("seed", "period", "frequency_period", "extracted")
 """Settings that a run may fill in itself, or that next year's run would not repeat."""
 
 

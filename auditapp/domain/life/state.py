@@ -80,8 +80,10 @@ class TrackedFinding:
         elif record.action in ("finding.closed", "condition.met"):
             self.closed = record
         elif record.action == "finding.repeated":
-            self.opened_on = record.day if self.closed else self.opened_on
-            self.closed, self.severity = None, record.body["severity"]
+            # Its owner must not be able to lower it by submitting another run.
+            if self.closed or record.body["severity"] == "high":
+                self.severity = record.body["severity"]
+            self.opened_on, self.closed = record.day if self.closed else self.opened_on, None
 
 
 @dataclass(eq=False)

@@ -100,8 +100,8 @@ class Lives:
                 first, subject = self.faults[faulty][0], f"model {name}" if faulty else "the firm"
                 raise AlteredRecordError(
                     f"The records of {subject} do not match the audit chain, so they cannot be "
-                    "used. "
-                    f"In {first.subject}: {first.message} For the full list, run: auditapp audit "
+                    f"used. In {first.subject}: {first.message} For the full list, run: auditapp "
+                    "audit "
                     "verify"
                 )
 

@@ -76,8 +76,7 @@ def check_terms(session: Acting, run: StoredRun, terms: Terms) -> None:
         ):
             raise InputError(
                 f"The review of run {number} does not have that digest, so it has changed since "
-                "you "
-                f"read it. Read it again with: auditapp review show {number}"
+                f"you read it. Read it again with: auditapp review show {number}"
             )
     if life.retired:
         raise InputError(

@@ -49,8 +49,7 @@ def _known(connection: Connection, name: str, day: date) -> Model:
             life.load(connection, name).require_sound(name)
             raise AlteredRecordError(
                 f"The runs of model {name} do not match the audit chain, so it cannot be shown. "
-                "For "
-                "details, run: auditapp audit verify"
+                "For details, run: auditapp audit verify"
             )
         return model
     when = f" on {day}" if day < today() else ""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from auditapp.domain.errors import InputError
+from auditapp.domain.life.actions import today
 from auditapp.domain.looks import Look, UnitState
 from auditapp.domain.marks import Group
 from auditapp.domain.read_options import ReadOptions
@@ -66,6 +67,12 @@ def monitor(
     source = _source(database, losses, header, options, reading)
     if previous and previous.header.test_dataset:  # the run itself may name no currency
         require_same_unit(previous.header.test_dataset.facts, source.data.facts)
+    # Days that have not come yet would count as days without a loss. A simulation may run ahead.
+    if (source.data.facts.last_date or date.min) <= today() < last:
+        raise InputError(
+            f"--end {last} is in the future, so the period is not complete. Give {today()} or an "
+            "earlier day."
+        )
     look = _look(model, previous, first, last, replaced)
     spec = header.spec.model_copy(update={"look": look})
     # It is computed before the first write, since the losses of the period can still be refused.

@@ -8,7 +8,14 @@ from auditapp.domain.life.actions import Record
 from auditapp.domain.life.state import RATINGS
 from auditapp.domain.run_records import ReviewAction, ReviewState, StoredRun, independence_note
 from auditapp.services.life.acting import Acting, Files, acting, checked_files, checked_id
-from auditapp.services.life.approval import Terms, approve, check_terms, digest_of, measure_movement
+from auditapp.services.life.approval import (
+    Terms,
+    approve,
+    check_digest,
+    check_terms,
+    digest_of,
+    measure_movement,
+)
 from auditapp.services.life.findings import note_response, track_findings
 from auditapp.services.lookup import load_completed, read_current, stored_run
 from auditapp.services.typed import one_of, text_of
@@ -26,7 +33,7 @@ ALLOWED_FROM: dict[ReviewAction, tuple[ReviewState, ...]] = {
 def review(
     database: Database, run_id: int, action: ReviewAction, comment: str, terms: Terms | None = None
 ) -> StoredRun:
-    """Only an approval has `terms`."""
+    """Only an approval has `terms`, but their digest binds a rejection too."""
     comment, terms = text_of(comment, "--comment"), (terms or Terms()).checked()
     moved = measure_movement(database, run_id) if action == "approve" else None
     with acting(database, f"review.{reviews.DONE[action]}") as session:
@@ -37,6 +44,8 @@ def review(
             rule = f"To {action} a run, it must be {' or '.join(ALLOWED_FROM[action])}."
             first = f"First submit it with: auditapp review submit {run_id} --comment TEXT"
             raise InputError(sentences(told, rule, state in ALLOWED_FROM["submit"] and first))
+        if terms.digest is not None:
+            check_digest(session, run, terms.digest)
         if action == "approve":
             note = _check_approval(session, run)
             check_terms(session, run, terms)

@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 from flask import abort, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
+from auditapp.domain.errors import FieldError
 from auditapp.domain.finding_kinds import kind_of
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.life.actions import Record
@@ -88,7 +89,7 @@ def take(
     if "digest" in form:
         if request.method == "POST" and form.digest.data != digest:
             form.form_errors[:] = [
-                "The review has changed since you opened this page, so nothing was approved. Read "
+                "The review has changed since you opened this page, so nothing was decided. Read "
                 "it again below, and then decide."
             ]
         form.digest.data = digest
@@ -129,19 +130,21 @@ def _list_findings(run: StoredRun, form: Any) -> None:
 
 
 def _list_overlays(run: StoredRun, form: Any) -> None:
-    form.end_overlay.choices = {row.id: f"{row.id} ({size_of(row)})" for row in run.overlays}
+    form.keep_overlay.choices = form.end_overlay.choices = {
+        row.id: f"{row.id} ({size_of(row)})" for row in run.overlays
+    }
 
 
 def _approve(database: Database, run: StoredRun, form: Any) -> object:
-    given, ended = form.given, form.end_overlay.data or []
+    given = form.given
     terms = Terms(
         forms.lines(given.get("condition")),
         given.get("conditions_due"),
         forms.lines(given.get("limit")),
         given.get("effective"),
         given.get("until"),
-        [row.id for row in run.overlays if row.id not in ended],
-        ended,
+        given.get("keep_overlay", ()),
+        given.get("end_overlay", ()),
         form.digest.data or "",
     )
     return review.review(database, run.header.id, "approve", given.get("comment", ""), terms)
@@ -151,11 +154,9 @@ def _can(action: ReviewAction) -> Callable[[StoredRun], bool]:
     return lambda run: run.review_status.state in review.ALLOWED_FROM[action]
 
 
-def _step(title: str, right: str, action: ReviewAction) -> Action[StoredRun]:
-    def perform(database: Database, run: StoredRun, form: Any) -> object:
-        return review.review(database, run.header.id, action, form.comment.data)
-
-    return Action(title, right, forms.Comment, perform, _can(action))
+def _reject(database: Database, run: StoredRun, form: Any) -> object:
+    seen = Terms(digest=form.digest.data or "")
+    return review.review(database, run.header.id, "reject", form.comment.data, seen)
 
 
 def _talk(
@@ -168,7 +169,13 @@ def _talk(
 
 
 OF_A_RUN: Mapping[str, Action[StoredRun]] = {
-    "submit": _step("Submit the run", "review.submitted", "submit"),
+    "submit": Action(
+        "Submit the run",
+        "review.submitted",
+        forms.Comment,
+        lambda db, run, form: review.review(db, run.header.id, "submit", form.comment.data),
+        _can("submit"),
+    ),
     "approve": Action(
         "Approve the run",
         "review.approved",
@@ -177,7 +184,14 @@ OF_A_RUN: Mapping[str, Action[StoredRun]] = {
         _can("approve"),
         _list_overlays,
     ),
-    "reject": _step("Reject the run", "review.rejected", "reject"),
+    "reject": Action("Reject the run", "review.rejected", forms.Decision, _reject, _can("approve")),
+    "withdraw": Action(
+        "Withdraw the approval",
+        "review.rejected",
+        forms.Decision,
+        _reject,
+        lambda run: run.review_status.state == "approved",
+    ),
     "ask": _talk("Ask a question", "asked", _can("approve")),
     "answer": _talk("Answer the question", "answered", lambda run: run.open_question),
     "respond": Action(
@@ -281,6 +295,9 @@ def _fill_in(model: Model, form: Any) -> None:
 def _describe(database: Database, model: Model, form: Any) -> object:
     stated = {key: str(value) for key, value in model.life.entry.items()}
     typed = {key: text.replace("\r\n", "\n") for key, text in form.given.items()}
+    if emptied := [key for key in stated if key not in typed]:
+        option = f"--{emptied[0].replace('_', '-')}"
+        raise FieldError(option, "can be replaced, but it cannot be emptied. Write a new text.")
     changed = {key: text for key, text in typed.items() if text != stated.get(key)}
     return inventory.update(database, model.name, changed)
 

@@ -23,7 +23,7 @@ from wtforms import (
     TextAreaField,
     widgets,
 )
-from wtforms.validators import InputRequired, Optional
+from wtforms.validators import DataRequired, InputRequired, Optional
 
 from auditapp.domain.errors import DatabaseError, FieldError, InputError
 from auditapp.domain.findings import Grade
@@ -41,7 +41,10 @@ _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
 
 
 def _field(kind: type[Field], label: str, told: str = "", needed: bool = False, **more: Any) -> Any:
-    check = InputRequired("This is needed.") if needed else Optional()
+    required = DataRequired if kind in (StringField, TextAreaField) else InputRequired
+    if kind in (FloatField, IntegerField):
+        more["invalid_value_message"] = "Write a number, without commas or spaces."
+    check = required("This is needed.") if needed else Optional()
     return kind(label, [check], description=told, **more)
 
 
@@ -173,7 +176,11 @@ class Assignment(Comment):
 
 
 class NewOverlay(Form):
-    amount = _field(FloatField, "Amount", "It is added to the VaR, in the run's unit of money.")
+    amount = _field(
+        FloatField,
+        "Amount",
+        "It is added to the VaR, in the run's unit of money.",
+    )
     share = _field(FloatField, "Share", "In place of an amount, a share of the VaR: 0.15 is 15%.")
     reason = _comment("Reason", "Why the model's figure needs it.")
     until = _date("Last day", needed=True)
@@ -183,19 +190,25 @@ class NewOverlay(Form):
     renews = _field(StringField, "Renews", "The id of the overlay whose place it takes.")
 
 
-class Approval(Comment):
+def _ticks(label: str, told: str) -> Any:
+    return _field(SelectMultipleField, label, told, option_widget=widgets.CheckboxInput())
+
+
+class Decision(Comment):
     digest = HiddenField()
+
+
+class Approval(Decision):
     condition = _field(TextAreaField, "Conditions", "Write each on a line of its own.")
     conditions_due = _date("Conditions are due on", "Without a date, they are due at the expiry.")
     limit = _field(TextAreaField, "Limits on use", "Write each on a line of its own.")
     effective = _date("Effective from", "Without a date, it takes effect today.")
     until = _date("Expires after", "Without a date, it does not expire.")
-    end_overlay = _field(
-        SelectMultipleField,
-        "Overlays that end now",
-        "The others are kept.",
-        option_widget=widgets.CheckboxInput(),
+    keep_overlay = _ticks(
+        "Overlays that stay",
+        "One that you do not name stays too, if the firm's policy allows that.",
     )
+    end_overlay = _ticks("Overlays that end now", "")
 
 
 def _with_fields(base: type[Form], **fields: Any) -> type[Form]:

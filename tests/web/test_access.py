@@ -98,6 +98,13 @@ def test_one_person_cannot_be_two_by_using_both_routes(cli, signed_on, stated, e
         cli.ok(*approval)
 
 
+def test_an_owner_by_a_sign_on_name_stays_one_after_the_link_has_ended(cli, stated, events):
+    cli.ok("rights", "link", "me@example.com", events()[0][0])
+    cli.ok("findings", "add", 1, "--severity", "low", "--title", "x", "--owner", "Me@example.com")
+    cli.ok("rights", "unlink", "me@example.com")
+    assert "cannot close it" in cli("findings", "close", "F-1", "-m", "Mine").err
+
+
 def test_a_link_needs_the_right_and_a_clear_state(cli, stated, as_reviewer):
     cli.ok("rights", "link", "chair", "committee")
     assert "already" in cli("rights", "link", "Chair", "other").err

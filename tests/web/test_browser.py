@@ -333,8 +333,9 @@ def test_two_people_use_every_page_and_form(
     review(maker, chair, cli)
     go_on(maker, chair, file, read, cli)
     keep_the_inventory(maker, chair)
-    assert_all_was_used(application(Personal()), shared[0], "/auditapp" * (mode == "team"))
     assert cli.json("runs", "show", 1)["review"]["approved_by"] == "reviewer"
+    chair.act("runs/1/review", "Withdraw the approval", comment="The year has ended")
+    assert_all_was_used(application(Personal()), shared[0], "/auditapp" * (mode == "team"))
 
     before = cli.json("audit", "log")
     chair.go("runs/1/review/reject")

@@ -2,6 +2,7 @@ import io
 import re
 import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -94,6 +95,31 @@ def test_a_run_without_the_models_own_settings_is_pointed_out(cli, owner, losses
     failed = person.send(f"{read.location}?step=start", name="bank", confirmed="bank", seed="-1")
     assert "Change it and try again" in person.wait(failed)
     assert 'value="-1"' in person.read(failed.location.replace("/jobs/", "/new/"))
+
+
+def test_each_of_the_importers_questions_becomes_a_choice(owner):
+    rows = "".join(f"FY{2010 + n % 10},{100 + n}\n" for n in range(200))
+    person = owner()
+    step = person.send(
+        "/new", losses=(io.BytesIO(f"year,amount\n{rows}FY2015,TBD\n".encode()), "a.csv")
+    )
+    pages = [person.wait(step)]
+    while "The reconciliation" not in pages[-1]:
+        assert len(pages) < 3
+        step = person.send(f"{step.location}?step=answer", answer="0")
+        pages.append(person.wait(step))
+    assert all(option in pages[-1] for option in ("--year-end January", "--skip-invalid"))
+
+
+def test_a_look_cannot_end_in_the_future(cli, owner, losses, quick):
+    cli.ok("run", losses, *quick)
+    person, file = owner(), io.BytesIO(loss_csv(2, "2023-01-01", "2023-03-31").encode())
+    read = person.send("/new?monitor=1", losses=(file, "q1.csv"))
+    person.wait(read)
+    end = f"{datetime.now(UTC).year + 1}-03-31"
+    look = person.send(f"{read.location}?step=start", start="2023-01-01", end=end)
+    assert f"“End” {end} is in the future" in person.wait(look)
+    assert len(cli.json("runs", "list")["runs"]) == 1
 
 
 def test_only_its_owner_acts_on_a_job(signed_on, stated):

@@ -126,6 +126,46 @@ def test_an_approval_is_bound_to_what_its_page_showed(cli, signed_on, stated):
     assert "Approve or reject the run" not in chair.read("/")
 
 
+@pytest.mark.parametrize("action", ["opinion", "raise", "overlay"])
+def test_a_blank_text_is_a_missing_one(owner, stated, action):
+    blank = dict.fromkeys(("comment", "title", "owner", "reason"), " \n")
+    chosen = {"rating": "fit", "severity": "low", "share": "0.1", "until": "2999-01-01"}
+    answer = owner().send(f"/runs/1/review/{action}", **blank, **chosen)
+    assert (answer.status_code, "This is needed." in answer.text) == (422, True)
+
+
+def test_the_firms_policy_holds_and_a_stale_rejection_withdraws_nothing(cli, signed_on, stated):
+    cli.ok("rights", "link", "chair", "committee")
+    cli.ok("policy", "set", "--require", "overlays")
+    cli.ok("overlays", "add", 1, "--share", 0.1, "--reason", "Thin", "--until", "2999")
+    cli.ok("review", "submit", 1, "-m", "Please")
+    chair, review = signed_on("chair"), "/runs/1/review"
+    chair.send("/overlays/O-1/approve", comment="Agreed")
+    seen = chair.hidden(f"{review}/reject")
+    assert "policy does not allow" in chair.send(f"{review}/approve", comment="Agreed").text
+    assert chair.send(f"{review}/approve", comment="Agreed", keep_overlay="O-1").status_code == 303
+    assert "has changed" in chair.send(f"{review}/reject", comment="No", **seen).text
+    assert cli.json("runs", "show", 1)["review"]["state"] == "approved"
+
+
+def test_an_emptied_field_is_not_passed_over(cli, owner):
+    cli.ok("models", "add", "bought", "--owner", "Treasury", "--tier", 1, "--purpose", "Scores")
+    answer = owner().send("/model/describe?name=bought", owner="Treasury", tier="2", purpose="")
+    assert "“Purpose” can be replaced" in answer.text
+
+
+def test_a_superseded_run_says_when_the_later_approval_begins(
+    cli, owner, stated, approve, as_reviewer
+):
+    approve(1)
+    Path("later.toml").write_text('frequency = "poisson(10)"\nseverity = "gamma(2, 5)"')
+    cli.ok("assess", "later.toml", "--name", "capital")
+    cli.ok("review", "submit", 2, "-m", "Please")
+    with as_reviewer():
+        cli.ok("review", "approve", 2, "-m", "Agreed", "--effective", "2999-01-01")
+    assert "takes effect only on 2999-01-01" in owner().read("/runs/1")
+
+
 def test_a_page_shows_todays_overlays(cli, owner, stated, as_reviewer):
     now = datetime.now(UTC)
     cli.ok(

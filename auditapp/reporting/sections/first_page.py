@@ -19,7 +19,12 @@ def _notice(view: View, data: ReportData) -> Text:
     run, header, status = view.run, view.run.header, view.run.review_status
     review = "This run has no approval."
     if status.state == "superseded":
-        review = f"Run {status.superseded_by} has since been approved in its place."
+        later = run.life.life.approvals.get(status.changed_in or 0)
+        start = later.date_of("effective") if later else run.life.day
+        review = sentences(
+            f"Run {status.superseded_by} has since been approved in its place.",
+            start > run.life.day and f"That approval takes effect only on {start}.",
+        )
     elif status.approved_at:
         approved = f"Approved by {status.approved_by} on {status.approved_at.date()}."
         review = sentences(approved, life.terms_in_words(run), run.independence_note)

@@ -70,7 +70,10 @@ class Acting:
         form, links = str.casefold if typed else self.governance.same_form, self.governance.links
         sign_ons = [name for name, account in links.items() if form(account) == form(self.actor)]
         own = {self.actor, *ledger.actors_alike(self.connection, self.actor, sign_ons)}
-        if not set(map(form, [*own, *sign_ons * typed])).isdisjoint(map(form, names)):
+        if typed:  # a sign-on name can be typed as an owner, and its link may have ended since
+            linking = (row for row in self.governance.records if row.action == "right.linked")
+            own |= {r.subject for r in linking if form(r.body["account"]) == form(self.actor)}
+        if not set(map(form, own)).isdisjoint(map(form, names)):
             return True
         for sign_on in filter(None, map(unlinked_name, names)):
             if sign_on not in links:

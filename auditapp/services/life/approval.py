@@ -67,17 +67,17 @@ def digest_of(connection: Connection, run: StoredRun) -> str:
     return reviews.digest_of(connection, [run.event_sequence, *seen], set(family) - {run.header.id})
 
 
+def check_digest(session: Acting, run: StoredRun, digest: str) -> None:
+    number, given = run.header.id, digest.strip().lower()
+    if len(given) < _SHORTEST_DIGEST or not digest_of(session.connection, run).startswith(given):
+        raise InputError(
+            f"The review of run {number} does not have that digest, so it has changed since you "
+            f"read it. Read it again with: auditapp review show {number}"
+        )
+
+
 def check_terms(session: Acting, run: StoredRun, terms: Terms) -> None:
     number, life = run.header.id, run.life.life
-    if terms.digest is not None:
-        given = terms.digest.strip().lower()
-        if len(given) < _SHORTEST_DIGEST or not digest_of(session.connection, run).startswith(
-            given
-        ):
-            raise InputError(
-                f"The review of run {number} does not have that digest, so it has changed since "
-                f"you read it. Read it again with: auditapp review show {number}"
-            )
     if life.retired:
         raise InputError(
             f"The model {life.name} is retired. To use it again, first use: auditapp models add"

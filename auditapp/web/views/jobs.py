@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from auditapp.render.blocks import Items, Table, Text
 from auditapp.render.cells import Cell
+from auditapp.web import forms
 from auditapp.web.jobs import OUTPUT, Job
 from auditapp.web.pages import Link, Part, button_row, component, page, run_address
 from auditapp.web.visit import site, visit
@@ -24,7 +25,7 @@ def start(title: str, *words: object, **task: Any) -> ResponseReturnValue:
     command = " ".join(
         quoted(str(word)) for word in ("auditapp", *words, "--db", own.database.label)
     )
-    started = site().jobs.start(own.database, own.sign_on, title, command, **task)
+    started = site().jobs.start(own.database, own.sign_on, title, command * bool(words), **task)
     endpoint = "new_runs.reading" if task["kind"] == "read" else "jobs.job"
     return redirect(url_for(endpoint, job_id=started.id), 303)
 
@@ -52,8 +53,8 @@ def own_jobs() -> Table:
     return Table(map(cells, own[: -_MOST_LISTED - 1 : -1]))
 
 
-def command_of(job: Job) -> Markup:
-    return component("command", command=job.command)
+def command_of(job: Job) -> Markup | None:
+    return component("command", command=job.command) if job.command else None
 
 
 def progress_page(job: Job) -> str:
@@ -70,7 +71,11 @@ def progress_page(job: Job) -> str:
 def _ending(job: Job, outcome: Mapping[str, Any]) -> Iterator[Part]:
     yield from (Text(notice, "notice") for notice in outcome.get("notices", ()))
     if "error" in outcome:
-        yield Text(outcome["error"], "notice" if outcome.get("cancelled") else "notice fail")
+        form = {"run": forms.NewRun, "monitor": forms.NewLook}.get(job.task["kind"], forms.Form)
+        yield Text(
+            form().in_its_words(outcome["error"]),
+            "notice" if outcome.get("cancelled") else "notice fail",
+        )
         if outcome.get("written"):
             yield from (
                 "This was already recorded, and it is not undone:",

@@ -1,5 +1,6 @@
 """A new run or a look: upload a file, see how it was read, answer the questions, and start."""
 
+import calendar
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -40,10 +41,10 @@ def _words(upload: str, reading: Reading) -> list[str]:
 
 def _read(upload: str, reading: Reading, model: int | None) -> ResponseReturnValue:
     words = _words(upload, reading)
+    # No command reads a file as a run would, without also monitoring it.
+    command = [] if model else ["import", *words, "--dry-run"]
     task = {"upload": upload, "reading": reading, "model": model}
-    return jobs.start(
-        f"Reading {shortened(words[0], 80)}", "import", *words, "--dry-run", kind="read", **task
-    )
+    return jobs.start(f"Reading {shortened(words[0], 80)}", *command, kind="read", **task)
 
 
 @pages.route("/new", methods=["GET", "POST"])
@@ -83,6 +84,17 @@ def _with_answer(reading: Reading, answer: Sequence[str]) -> Reading | None:
         is_added = key in _OF_PAIRS or (KEYS[key][1].repeats and key != "amount")
         found[key] = [*found.get(key, ()), value] if is_added else value
     return found
+
+
+def _answers(outcome: Mapping[str, Any]) -> Iterator[Sequence[str]]:
+    """Those of the importer, and those for which a terminal's user would type a value."""
+    for answer in outcome.get("answers", ()):
+        if answer == ["--year-end", "MONTH"]:
+            yield from (["--year-end", month] for month in calendar.month_name[1:])
+        else:
+            yield answer
+    if "--skip-invalid" in outcome.get("error", ""):
+        yield ["--skip-invalid"]
 
 
 def _answer_in_words(answer: Sequence[str]) -> str:
@@ -140,7 +152,7 @@ def reading(job_id: str) -> ResponseReturnValue:
     options, answer = made(forms.Reading, "options", as_text), made(forms.Answer, "answer", {})
     typed = named.task.get("typed") or {"name": outcome.get("name")}
     settings = made(forms.NewLook if model else forms.NewRun, "start", typed)
-    answers = [each for each in outcome.get("answers", ()) if _with_answer(stated, each)]
+    answers = [each for each in _answers(outcome) if _with_answer(stated, each)]
     answer.answer.choices = dict(enumerate(map(_answer_in_words, answers)))
     steps = {
         "options": (options, lambda: _read(upload, _typed(options), model)),

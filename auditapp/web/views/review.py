@@ -82,6 +82,9 @@ def act_on_run(run_id: int, action: str) -> ResponseReturnValue:
         question = run.open_question
         if action == "approve":
             return [heading("What you approve"), found.front(), *_review(run)]
+        if action in ("reject", "withdraw") and run.review_status.state == "approved":
+            told = "This withdraws the run's approval. No earlier approval comes back in its place."
+            return [Text(told, "notice fail")]
         if action == "answer" and question:
             return [Text(question.comment, lead=f"{question.actor} asks:")]
         return [table] if action == "respond" and (table := _high_findings(run)) else []

@@ -166,7 +166,9 @@ def overlays() -> str:
 
 def _about_overlay(overlay: Overlay) -> Iterator[Part]:
     [row] = linked(_overlays_table([overlay])).rows
-    run = Cell(overlay.proposed.run_id, link=url_for(".review", run_id=overlay.proposed.run_id))
+    run = Cell(
+        str(overlay.proposed.run_id), link=url_for(".review", run_id=overlay.proposed.run_id)
+    )
     facts = {name: row[name] for name in row.cells if name != "ID"}
     yield Table.of_facts([*facts.items(), ("Proposed for run", run)])
     for record in filter(None, (overlay.decided, overlay.ended)):

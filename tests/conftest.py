@@ -1,7 +1,7 @@
 import json
 import os
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -180,7 +180,14 @@ def quick(small):
 @pytest.fixture
 def no_pdf(monkeypatch):
     """A report's HTML stands in for its PDF, for tests that are about something else."""
-    monkeypatch.setattr("auditapp.render.pdf.render_pdf", lambda html, *_: html.encode())
+
+    def with_its_charts(html, attachments, made_at, gaps):
+        for gap, draw in gaps.items():
+            html = html.replace(gap, draw())
+        return html.encode()
+
+    monkeypatch.setattr("auditapp.render.pdf.render_pdf", with_its_charts)
+    monkeypatch.setattr("auditapp.render.pdf.expecting_a_pdf", nullcontext)
 
 
 @pytest.fixture

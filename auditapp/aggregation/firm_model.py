@@ -176,7 +176,7 @@ class SimulatedYears:
         """
         members = self.margins if units is None else [self.margins[row] for row in units]
         totals = self.totals(units)
-        ordered = totals[stable_order(totals)]
+        ordered = np.sort(totals)
 
         def quantile(level: float) -> float:
             return float(ordered[quantile_rank(np.array([level]), totals.size)[0] - 1])

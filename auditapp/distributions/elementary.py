@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from auditapp.domain.arrays import Array, Counts
 
-_FEWEST_FOR_RADIX = 2000
+_FEWEST_TO_PACK = 1000
 
 
 def exprel(x: Array) -> Array:
@@ -54,17 +54,21 @@ def log_add_exp(first: Array, second: Array) -> Array:
 def stable_order(values: Array) -> Counts:
     """The same as a stable `argsort`, for a flat array without NaN.
 
-    Two passes of a radix sort put the values in order to single precision. That leaves very little
-    for the last sort to do.
+    Sorting values is several times quicker than finding their order. So each value's place is
+    written into its last bits. That leaves very little for the last sort to do, and often nothing.
 
     >>> stable_order(np.array([2.0, -1.0, 2.0, 0.5])).tolist()
     [1, 3, 0, 2]
     """
-    if values.size < _FEWEST_FOR_RADIX:
+    if values.size < _FEWEST_TO_PACK:
         return values.argsort(kind="stable")
-    with np.errstate(over="ignore"):
-        bits = (values.astype(np.float32) + np.float32(0)).view(np.int32)  # -0.0 becomes 0.0
-    keys = (bits ^ ((bits >> 31) | np.int32(-(2**31)))).view(np.uint32)
-    order = keys.astype(np.uint16).argsort(kind="stable")
-    order = order.take((keys >> 16).astype(np.uint16).take(order).argsort(kind="stable"))
-    return order.take(values.take(order).argsort(kind="stable"))
+    last_bits = (1 << values.size.bit_length()) - 1
+    keys = np.add(values, 0.0, dtype=np.float64).view(np.int64)  # -0.0 becomes 0.0
+    keys ^= (keys >> 63) & (2**63 - 1)  # as whole numbers, negative values now rise too
+    keys &= ~last_bits
+    keys |= np.arange(values.size)
+    keys.sort()
+    order = np.bitwise_and(keys, last_bits, out=keys)
+    ordered = values.take(order)
+    in_order = (ordered[1:] >= ordered[:-1]).all()
+    return order if in_order else order.take(ordered.argsort(kind="stable"))

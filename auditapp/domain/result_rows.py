@@ -86,7 +86,7 @@ BOUND = "largest_loss"
 def row_of(kind: type[Any], cells: Any) -> Any:
     """From a cell for every field, by name. A frozen dataclass's constructor is far slower."""
     row = object.__new__(kind)
-    vars(row).update(cells)
+    object.__setattr__(row, "__dict__", dict(cells))
     return row
 
 

@@ -32,6 +32,9 @@ from auditapp.domain.table_marks import JUDGEMENT, ResultTable
 
 Key = TypeVar("Key")
 
+BULK_TABLES = ("diagram_points", "replicates")
+"""Long lists of numbers, which only a program reads."""
+
 
 @dataclass(frozen=True)
 class Bound:

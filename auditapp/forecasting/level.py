@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.special import digamma, gammaln, logsumexp, softmax
+from scipy.special import digamma, gammaln
 
 from auditapp.distributions.counts import CountDistribution, NegativeBinomial, Poisson
 from auditapp.domain.arrays import Array
@@ -122,7 +122,7 @@ def forecast_level(counts: Array, exposures: Array, *, drifts: bool = True) -> L
     of_level, shared = np.full(_WALK.size, _FIRST_VARIANCE), np.zeros(_WALK.size)
     of_slope, past = _SLOPE / (1 - _DAMPING**2), []
     evidence = _LOG_PRIOR.copy() if drifts else np.where(_MOVES, -np.inf, _LOG_PRIOR)
-    evidence -= logsumexp(evidence)
+    evidence -= np.logaddexp.reduce(evidence)
     for count, exposure in zip(counts.tolist(), exposures.tolist(), strict=True):
         if exposure > 0:
             # The gamma rate whose logarithm has this year's mean and nearly its variance.
@@ -141,7 +141,9 @@ def forecast_level(counts: Array, exposures: Array, *, drifts: bool = True) -> L
         level, slope = level + slope, _DAMPING * slope
         of_level = of_level + 2 * shared + of_slope + _WALK
         shared, of_slope = _DAMPING * (shared + of_slope), _DAMPING**2 * of_slope + _SLOPE
-    weights = softmax(evidence)
+    log_evidence = float(np.logaddexp.reduce(evidence))
+    weights = np.exp(evidence - evidence.max())
+    weights /= weights.sum()
     # Quiet years come before a crisis. Without this, capital would fall away in them.
     shortfall = max(np.log(long_run) - weights @ level, 0.0)
     return LevelForecast(
@@ -151,7 +153,7 @@ def forecast_level(counts: Array, exposures: Array, *, drifts: bool = True) -> L
         np.tile(_WALK + _NOISE, 2),
         long_run,
         float(weights[_MOVES].sum()),
-        float(logsumexp(evidence)),
+        log_evidence,
         np.exp(np.array(past) @ weights) * exposures,
         np.array([slope, shared, of_slope]),
     )

@@ -101,7 +101,7 @@ class ModelledUnit:
 
 
 def model_unit(name: str, analysis: Analysis, stages: Stages, workers: Workers) -> ModelledUnit:
-    """Takes one unit through its stages. Those after the fit run side by side."""
+    """Takes one unit through its stages. Those after the estimation run side by side."""
     spec, is_joined = analysis.spec, analysis.detail.is_joined
     annual = analysis if isinstance(analysis, AnnualAnalysis) else None
     levels = np.union1d(spec.levels, ANCHOR_LEVELS) if is_joined else np.array(spec.levels)
@@ -114,8 +114,10 @@ def model_unit(name: str, analysis: Analysis, stages: Stages, workers: Workers) 
     with about(name):
         workers.expect(len(checks) + 2 * stages.resampling)
         workers.progress("Fitting" if name == WHOLE_FILE else f"Fitting {name}")
-        results = analysis.fit()
         targets = analysis.to_resample() if stages.resampling else []
+        # Finding the targets has made the fits. Their figures can then be one more task.
+        results = RunResults() if targets else analysis.fit()
+        checks = {"Computing the figures": analysis.fit, **checks} if targets else checks
         if annual and targets and spec.scenario:
             targets = [*scenarios.with_scenarios(targets[0], *annual.estimated), *targets]
         tasks: dict[str, Callable[[Progress], Any]] = {

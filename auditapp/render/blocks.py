@@ -7,14 +7,14 @@ made of class names of the stylesheet. A block with nothing in it is false, and 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, Self
 
 from auditapp.render.cells import Cell
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-Painter = Callable[[], "Axes"]
+_Given = ParamSpec("_Given")
 Cells = Mapping[str, Cell | str | None]
 """By the heading of each column."""
 
@@ -113,6 +113,26 @@ class Table:
     @property
     def has_row_labels(self) -> bool:
         return bool({"facts", "scorecard"} & set(self.style.split()))
+
+
+@dataclass(frozen=True)
+class Painter:
+    """One drawing. Its `size`, in inches, lets a page be laid out before it is drawn."""
+
+    size: tuple[float, float]
+    paint: Callable[["Figure"], object]
+    is_bitmap: bool = False
+    """A grey bitmap is quicker to print, where there are very many."""
+
+    @classmethod
+    def of(
+        cls,
+        size: tuple[float, float],
+        paint: Callable[Concatenate["Figure", _Given], object],
+        *given: _Given.args,
+        **named: _Given.kwargs,
+    ) -> Self:
+        return cls(size, lambda figure: paint(figure, *given, **named))
 
 
 @dataclass(frozen=True)

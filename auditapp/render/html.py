@@ -2,7 +2,6 @@
 
 import base64
 import re
-import threading
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
@@ -20,7 +19,6 @@ from auditapp.wording import for_a_page
 _FRAME = "report.html"
 _OF_FIGURES = ("blocks.html", "tables.html", "sections/*.html")
 """The files that lay out the figures, or that did so in an earlier release."""
-_DRAWING = threading.Lock()  # matplotlib's style is global, and a server has threads
 _OPTION = re.compile(r"(?<!\S)--[a-z][a-z-]*")
 # The classes stop Jupyter from setting the text between two dollar signs as a formula.
 _IN_A_NOTEBOOK = (
@@ -40,20 +38,24 @@ def _classes(*names: object) -> str | None:
     return " ".join(name for name in names if name and isinstance(name, str)) or None
 
 
-def _drawn(painter: Painter) -> str:
-    from auditapp.render import canvas  # a notebook's summary needs no matplotlib
+def drawn(painter: Painter) -> str:
+    """As an address that holds the picture."""
+    from auditapp.render import images  # a notebook's summary needs no matplotlib
 
-    with _DRAWING, canvas.chart_style():
-        return canvas.as_data_uri(painter())
+    return images.as_data_uri(painter)
 
 
-@cache
-def _macros(address: Callable[[str], str] | None = None) -> Any:
+def _new_macros(
+    address: Callable[[str], str] | None = None, picture: Callable[[Painter], str] = drawn
+) -> Any:
     loader = FileSystemLoader(bundled_folder("templates"))
     environment = Environment(loader=loader, autoescape=True, trim_blocks=True)
-    environment.filters.update(prose=_prose, drawn=_drawn, address=address or "#{}".format)
+    environment.filters.update(prose=_prose, picture=picture, address=address or "#{}".format)
     known = {"classes": _classes, "on_screen": address is not None}
     return environment.get_template("blocks.html", globals=known).module
+
+
+_macros = cache(_new_macros)
 
 
 def screen_html(blocks: Iterable[Block], address: Callable[[str], str] = str) -> Markup:
@@ -89,13 +91,15 @@ def render_html(
     folder: Path | None,
     style: Mapping[str, object],
     notify: Callable[[str], None],
+    picture: Callable[[Painter], str] | None = None,
 ) -> str:
     """One page that fetches nothing.
 
     A file in `folder` replaces ours of the same name. It runs in a sandbox, and gets only text:
     the parts of the document, and the firm's `style`. `notify` hears of a file that is not used.
+    `picture` gives the address of each drawing, in place of drawing it now.
     """
-    macros, loader = _macros(), _Loader(folder)
+    macros, loader = _new_macros(picture=picture) if picture else _macros(), _Loader(folder)
     kept = {
         "front": macros.blocks(document.front),
         "control": macros.blocks([document.control]),

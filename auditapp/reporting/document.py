@@ -9,6 +9,7 @@ from auditapp.domain.results import RunResults
 from auditapp.domain.titles import REPORT_TITLES
 from auditapp.render.blocks import Document, Painter, Parts, Section, blocks_of, section, walk
 from auditapp.render.logo import checked_logo
+from auditapp.reporting.drawing.catalogue import painters_of
 from auditapp.reporting.inputs import Medium, ReportData, ReportStyle
 from auditapp.reporting.related import with_relatives
 from auditapp.reporting.sections import (
@@ -127,8 +128,6 @@ def _painters(
 ) -> Mapping[str, Painter]:
     if medium == "sheets":
         return {}
-    from auditapp.reporting.drawing.catalogue import painters_of  # which loads matplotlib
-
     of_whole = (data.counts, view.run.results.allocations, waterfall_steps(data)) if data else ()
     return painters_of(results, view.top.level, view.subject, *of_whole)
 

@@ -63,7 +63,7 @@ def record_run(
         raise RunFailedError(f"The run failed. {cause} {record_end('failed', cause)}") from error
     try:
         with database.read() as connection:
-            return runs.load(connection, run_id)
+            return runs.load(connection, run_id, stored=finished.results)
     except DatabaseError as error:
         raise RunNotReadError(
             f"Run {run_id} is stored with all its results, but it could not be read back. {error} "

@@ -1,9 +1,7 @@
 """Issues a run's report, in the style that the firm has chosen."""
 
-import gc
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, fields, replace
 from datetime import date
@@ -14,10 +12,11 @@ from typing import Any
 from auditapp.domain.errors import DatabaseError, InputError, ReportError
 from auditapp.domain.life.actions import today
 from auditapp.domain.result_rows import WITHOUT_A_MODEL
+from auditapp.domain.results import BULK_TABLES
 from auditapp.ingest.values.cells import CellError
 from auditapp.ingest.values.dates import parse_last_day
 from auditapp.render import pdf
-from auditapp.render.blocks import Document
+from auditapp.render.blocks import Document, Painter
 from auditapp.reporting.inputs import PAPERS, EarlierRun, Medium, ReportData, ReportStyle
 from auditapp.reporting.plain import result_files
 from auditapp.services.files import draft_beside, read_file, read_section, undoable_move
@@ -30,8 +29,8 @@ from auditapp.wording import printable
 
 _PATHS = ("logo", "templates", "word_template")
 _IN_A_TEMPLATE = ("entity", "currency", "reporting_date", "paper")
-# The first sheets show the findings in a reader's form, and nobody reads the other two.
-_NOT_AS_STORED = ("findings", "diagram_points", "replicates")
+# The first sheets show the findings in a reader's form.
+_NOT_AS_STORED = ("findings", *BULK_TABLES)
 _LONGEST_NAME, _LARGEST_LISTED = 150, 10
 
 
@@ -184,23 +183,24 @@ def _rendered(
         from auditapp.render.workbook import render_workbook
 
         return render_workbook(made_for("sheets"), stored)
-    with _fewer_collections(), ThreadPoolExecutor(1) as loader:
-        if form == "pdf":
-            loader.submit(pdf.load_weasyprint)  # `render_pdf` tries again, and reports any failure
-        document = made_for("pages")
-        if form == "docx":
-            from auditapp.render.word import render_word
+    document = made_for("pages")
+    if form == "docx":
+        from auditapp.render.word import render_word
 
-            return render_word(document, style.word_template)
-        from auditapp.render.html import render_html
+        return render_word(document, style.word_template)
+    from auditapp.render.html import drawn, render_html
 
-        texts = {name: getattr(style, name) for name in _IN_A_TEMPLATE}
-        html = render_html(document, style.templates, texts, notify)
-        if form == "html":
-            return html.encode()
-        loader.shutdown()
-        gc.collect()  # the charts' figures hold cycles, and the layout needs their memory
-        return pdf.render_pdf(html, attachments(), document.created)
+    texts = {name: getattr(style, name) for name in _IN_A_TEMPLATE}
+    if form == "html":
+        return render_html(document, style.templates, texts, notify).encode()
+    gaps: dict[str, Callable[[], str]] = {}
+
+    def gap(painter: Painter) -> str:
+        gaps[address := pdf.gap_for(painter.size, len(gaps))] = partial(drawn, painter)
+        return address
+
+    html = render_html(document, style.templates, texts, notify, gap)
+    return pdf.render_pdf(html, attachments(), document.created, gaps)
 
 
 def render_committee_report(database: Database, day: date, form: str, style: ReportStyle) -> bytes:
@@ -239,17 +239,6 @@ def can_make_pdfs() -> bool:
     except ReportError:
         return False
     return True
-
-
-@contextmanager
-def _fewer_collections() -> Iterator[None]:
-    """A layout makes millions of objects that stay, and the collector would walk them often."""
-    usual = gc.get_threshold()
-    gc.set_threshold(50_000, 20, 100)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def issue_report(database: Database, run_id: int, path: Path, style: ReportStyle) -> IssuedReport:

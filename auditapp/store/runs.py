@@ -25,7 +25,7 @@ from auditapp.domain.life.actions import today
 from auditapp.domain.life.state import Life, RunLife
 from auditapp.domain.records import AuditEvent, DatasetVersion
 from auditapp.domain.result_rows import WITHOUT_A_MODEL, RiskMeasure, RunStatus, row_of
-from auditapp.domain.results import RunResults
+from auditapp.domain.results import BULK_TABLES, RunResults
 from auditapp.domain.run_records import OtherRole, ReviewStatus, RunHeader, RunRequest, StoredRun
 from auditapp.domain.spec import stored_spec
 from auditapp.store import datasets as dataset_store
@@ -299,8 +299,13 @@ def worst_stresses(connection: Connection) -> dict[int, float]:
     return dict(connection.execute(forward.order_by(stress.value)).all())
 
 
-def load(connection: Connection, run_id: int, *, checked: bool = True) -> StoredRun:
-    """The whole run. Rows that do not match the audit chain are refused, unless not `checked`."""
+def load(
+    connection: Connection, run_id: int, *, checked: bool = True, stored: RunResults | None = None
+) -> StoredRun:
+    """The whole run. Rows that do not match the audit chain are refused, unless not `checked`.
+
+    Of results that were just `stored`, the empty tables and the long lists of numbers are not read.
+    """
     header = header_of(connection, run_id)
     status = reviews.statuses(connection, runs.c.id == run_id)[run_id]
     if checked:
@@ -311,6 +316,8 @@ def load(connection: Connection, run_id: int, *, checked: bool = True) -> Stored
         return connection.execute(query.order_by(table.c.position))
 
     def results_in(name: str, kind: type[Any]) -> tuple[Any, ...]:
+        if stored and (name in BULK_TABLES or not getattr(stored, name)):
+            return tuple(getattr(stored, name))
         names = [field.name for field in fields(kind)]
         rows = rows_of(RESULTS[name], names)
         return tuple(row_of(kind, zip(names, row, strict=True)) for row in rows.all())

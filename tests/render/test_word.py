@@ -14,7 +14,17 @@ from PIL import Image
 
 from auditapp.domain.errors import InputError
 from auditapp.render import canvas
-from auditapp.render.blocks import Chart, Document, Headline, Items, Row, Section, Table, Text
+from auditapp.render.blocks import (
+    Chart,
+    Document,
+    Headline,
+    Items,
+    Painter,
+    Row,
+    Section,
+    Table,
+    Text,
+)
 from auditapp.render.cells import Cell, amount, interval
 from auditapp.render.marks import report_mark
 from auditapp.render.word import check_template, render_word
@@ -91,8 +101,7 @@ def margin_text(margin):
     return "\n".join(paragraph.text for paragraph in margin.paragraphs)
 
 
-def painter():
-    return canvas.new_axes((0.9, 0.9), "", "")
+painter = Painter((0.9, 0.9), canvas.new_axes)
 
 
 def bare():

@@ -22,7 +22,7 @@ def report_of(cli, run):
 
 @pytest.fixture(autouse=True)
 def _without_charts(monkeypatch):
-    monkeypatch.setattr("auditapp.reporting.drawing.catalogue.painters_of", lambda *_: {})
+    monkeypatch.setattr("auditapp.reporting.document.painters_of", lambda *_: {})
 
 
 @pytest.fixture

@@ -1,5 +1,4 @@
 import base64
-import builtins
 import json
 import re
 import subprocess
@@ -9,14 +8,14 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from matplotlib.figure import Figure
 from pikepdf import pdfa
 from PIL import Image
 from pypdf import PdfReader
 
 from auditapp import wording
 from auditapp.domain.errors import ReportError
-from auditapp.render import canvas
+from auditapp.render import canvas, images
+from auditapp.render.blocks import Painter
 from auditapp.render.html import _prose
 from auditapp.render.pdf import render_pdf
 
@@ -105,15 +104,9 @@ def test_the_demo_is_labelled_on_every_page_and_holds_its_true_capital(cli):
 
 @pytest.mark.parametrize(("fault", "remedy"), [(OSError, "Pango"), (ImportError, "pip install")])
 def test_a_missing_pdf_library_loses_no_run(cli, losses, monkeypatch, fault, remedy):
-    real_import = builtins.__import__
-
-    def without_weasyprint(name, *arguments, **options):
-        if name.startswith("weasyprint"):
-            print("advice from the library")
-            raise fault("cannot load")
-        return real_import(name, *arguments, **options)
-
-    monkeypatch.setattr(builtins, "__import__", without_weasyprint)
+    Path("broken").mkdir()
+    Path("broken/weasyprint.py").write_text(f"print('advice')\nraise {fault.__name__}('no')")
+    monkeypatch.syspath_prepend("broken")
     outcome = cli("reconstruct", losses, "--moments", 2, "--report", "r.pdf", "--json")
     assert outcome.status == 1
     assert remedy in outcome.err
@@ -138,13 +131,15 @@ def test_an_option_in_a_finding_stays_whole_and_its_neighbours_stay_text():
 
 
 def test_a_simplified_chart_keeps_every_mark_in_its_place():
-    with canvas.chart_style():
-        axes = Figure(figsize=(1, 1)).add_axes((0, 0, 1, 1), xlim=(0, 4), ylim=(0, 4))
+    def paint(figure):
+        axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 4), ylim=(0, 4))
         axes.set_axis_off()
         axes.plot([1, 3], [1, 2], "o", **canvas.DOTS)
         axes.plot([2], [3], "+", markersize=4)
         axes.text(1, 1, "$5 & <b>")
-        drawn = ElementTree.fromstring(base64.b64decode(canvas.as_data_uri(axes).split(",")[1]))
+
+    address = images.as_data_uri(Painter((1, 1), paint))
+    drawn = ElementTree.fromstring(base64.b64decode(address.split(",")[1]))
     paths = [" ".join(path.get("d").split()) for path in drawn.iterfind(".//{*}path")]
     assert "M18.00 54.00h.01M54.00 36.00h.01" in paths
     assert "M 34.00 18.00 L 38.00 18.00 M 36.00 20.00 L 36.00 16.00" in paths

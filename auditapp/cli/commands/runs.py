@@ -1,5 +1,6 @@
 """The capital run, the runs that follow one, and reports."""
 
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -117,16 +118,19 @@ def report(
 
     Example: auditapp report capital --output capital.pdf
     """
-    from auditapp.services.report import checked_style
+    from auditapp.render.pdf import expecting_a_pdf
 
-    database, run_id = common.database, common.run_id(run)
-    path = output or Path(f"run-{run_id}.pdf")
     look = {"entity": entity, "logo": logo, "currency": currency, "paper": paper}
     look |= {
         "reporting_date": reporting_date,
         "templates": templates,
         "word_template": word_template,
     }
-    style = checked_style(database, path, config, look, run_id=run_id)
-    issued = issue(database, run_id, path, style)
+    with nullcontext() if output and output.suffix.lower() != ".pdf" else expecting_a_pdf():
+        from auditapp.services.report import checked_style
+
+        database, run_id = common.database, common.run_id(run)
+        path = output or Path(f"run-{run_id}.pdf")
+        style = checked_style(database, path, config, look, run_id=run_id)
+        issued = issue(database, run_id, path, style)
     common.show({"report": asdict(issued)}, f"Report: {issued.path}")

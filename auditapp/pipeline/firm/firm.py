@@ -163,6 +163,7 @@ class Firm:
         firm = self.aggregation(units)
         done = workers.run(self._tasks(units, firm, stages), "Joining the units")
         effects: FirmEffects = done.pop("effects", FirmEffects())
+        record = done.pop("record")
         whole = RunResults.joined([*done.values(), self._about(firm.model.family)])
         whole += effects.data_alone
         if effects.net:
@@ -177,7 +178,7 @@ class Firm:
             of_losses = {fit and fit.fitted_to for fit in leading} == {"losses"}
             models = [margin.model for margin in firm.model.margins] if of_losses else []
             whole += experience_rows(self.data, self.spec, models, firm.model.family)
-        whole += self._forecast_and_record(units, firm.model)
+        whole += self._with_forecast(record, units)
         if stages.validating:
             whole += RunResults(model_verdicts=(firm_verdict(whole, results),))
         findings = (
@@ -200,7 +201,7 @@ class Firm:
     def _tasks(
         self, units: ModelledUnits, firm: Aggregation, stages: Stages
     ) -> dict[str, Callable[[Progress], Any]]:
-        """The longest come first. All but "effects" give rows, which keep this order."""
+        """The longest come first. All but "effects" give rows, which keep their order."""
         bootstraps, margins = self._bootstraps(units), [unit.margins for unit in units.values()]
         variants = self._variants(units) if any(unit.variants for unit in units.values()) else {}
         uncertain = []
@@ -221,7 +222,7 @@ class Firm:
         tasks["second opinion"] = self._second_opinion(units, firm, stages)
         if any(unit.results.bounds for unit in units.values()):
             tasks["unbounded"] = partial(firm.unbounded, [unit.unbounded for unit in margins])
-        return tasks
+        return tasks | {"record": self._record(units, firm.model)}
 
     def _bootstraps(self, units: ModelledUnits) -> list[Resampling]:
         """Those from which the champion gets its intervals."""
@@ -232,9 +233,8 @@ class Firm:
     ) -> Callable[[Progress], RunResults]:
         return partial(_reconstructed, self.data.period_totals_only(), self.spec, stages)
 
-    def _forecast_and_record(self, units: ModelledUnits, firm: FirmModel) -> RunResults:
+    def _record(self, units: ModelledUnits, firm: FirmModel) -> Callable[[Progress], RunResults]:
         years = [unit.results.recorded_years for unit in units.values()]
-        forecasts = {name: row for name, unit in units.items() for row in unit.results.forecasts}
         # A unit of scenarios alone had no loss in any year.
         past = [
             {row.year: unit.margins.data_alone for row in max(years, key=len)}
@@ -242,7 +242,11 @@ class Firm:
             else unit.past
             for unit in units.values()
         ]
-        results = record_of_a_firm(years, past, firm, self.spec)
+        return partial(record_of_a_firm, years, past, firm, self.spec)
+
+    def _with_forecast(self, results: RunResults, units: ModelledUnits) -> RunResults:
+        """`results` has the firm's record."""
+        forecasts = {name: row for name, unit in units.items() for row in unit.results.forecasts}
         if forecasts and len(forecasts) == len(self._with_losses()):
             results += RunResults(forecasts=(forecast_of_a_firm([*forecasts.values()]),))
         unexposed = [name for name, row in forecasts.items() if not row.exposure]

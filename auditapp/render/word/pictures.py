@@ -33,10 +33,10 @@ def check_logo(logo: bytes | None) -> None:
 
 
 def drawn(painter: Painter) -> bytes:
-    from auditapp.render import canvas  # checking a template needs no matplotlib
+    from auditapp.render import images  # checking a template needs no matplotlib
 
-    with canvas.chart_style():
-        figure = canvas.finished(painter())
+    with images.chart_style():
+        figure = images.figure_of(painter)
         figure.savefig(image := io.BytesIO(), format="png", dpi=_DPI, metadata={"Software": None})
     return image.getvalue()
 

@@ -1,41 +1,55 @@
 """Bridges from one figure to another, and the stresses ranked by their effect."""
 
-import math
-from collections.abc import Sequence
-from itertools import pairwise
+from __future__ import annotations
 
-from matplotlib.axes import Axes
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 from auditapp.domain.results import RunResults
 from auditapp.render import canvas
+from auditapp.render.blocks import Painter
 from auditapp.render.canvas import DATA, INK, MODEL, WIDE
 from auditapp.reporting.conclusion import STEP_NAMES
 from auditapp.wording import as_heading, figure, for_a_page, measure_name, shortened, signed
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _LONGEST_LABEL, _MOST_STRESSES = 62, 20
 
 
-def _bars(labels: list[str], level: float) -> Axes:
-    axes = canvas.new_axes((WIDE[0], 0.6 + 0.21 * len(labels)), measure_name("var", level), "")
-    axes.set_yticks(range(len(labels)), [for_a_page(shortened(x, _LONGEST_LABEL)) for x in labels])
-    axes.set_ylim(len(labels) - 0.4, -0.6)
-    axes.locator_params(axis="x", nbins=5)
-    canvas.label_amounts(axes.xaxis)
-    return axes
+def _bars(labels: list[str], level: float, draw: Callable[[Axes], None]) -> Painter:
+    def paint(sheet: Figure) -> None:
+        axes = canvas.new_axes(sheet, measure_name("var", level))
+        shown = [for_a_page(shortened(label, _LONGEST_LABEL)) for label in labels]
+        axes.set_yticks(range(len(labels)), shown)
+        axes.set_ylim(len(labels) - 0.4, -0.6)
+        axes.locator_params(axis="x", nbins=5)
+        canvas.label_amounts(axes.xaxis)
+        draw(axes)
+
+    return Painter((WIDE[0], 0.6 + 0.21 * len(labels)), paint)
 
 
-def bridge_chart(results: RunResults) -> Axes:
+def bridge_chart(results: RunResults) -> Painter:
     steps = [row for row in results.bridge_steps if math.isfinite(row.value)]
     named = [(STEP_NAMES[row.step], row.value) for row in steps]
     return waterfall(named, "Our estimate", steps[0].level)
 
 
-def waterfall(steps: Sequence[tuple[str, float]], end: str, level: float) -> Axes:
+def waterfall(steps: Sequence[tuple[str, float]], end: str, level: float) -> Painter:
     """The first and the last bar are whole figures. Each one between them is a change."""
     labels, values = zip(*steps, strict=True)
-    axes = _bars([*labels, end], level)
-    axes.barh([0, len(steps)], [values[0], values[-1]], 0.65, color=MODEL)
-    written = {0: (values[0], figure(values[0])), len(steps): (values[-1], figure(values[-1]))}
+    return _bars([*labels, end], level, partial(_steps, values))
+
+
+def _steps(values: Sequence[float], axes: Axes) -> None:
+    axes.barh([0, len(values)], [values[0], values[-1]], 0.65, color=MODEL)
+    written = {0: (values[0], figure(values[0])), len(values): (values[-1], figure(values[-1]))}
     for place, (before, after) in enumerate(pairwise(values), 1):
         colour = DATA if after >= before else "white"
         axes.barh(place, after - before, 0.65, before, color=colour, edgecolor=INK, linewidth=0.5)
@@ -45,15 +59,14 @@ def waterfall(steps: Sequence[tuple[str, float]], end: str, level: float) -> Axe
     for place, (at, text) in written.items():
         axes.annotate(text, (at, place), (3, 0), textcoords="offset points", va="center")
     axes.set_xlim(0, 1.2 * max(values) or 1)
-    return axes
 
 
-def stress_chart(results: RunResults) -> Axes:
-    top = results.headline
-    rows = [row for row in results.ranked_stresses if math.isfinite(row.value or 0.0)][
-        :_MOST_STRESSES
-    ]
-    axes = _bars([as_heading(row.change) for row in rows], top.level)
-    axes.barh(range(len(rows)), [row.value or 0.0 for row in rows], 0.65, color=MODEL)
-    axes.axvline(top.value, color=DATA, linestyle="--")
-    return axes
+def stress_chart(results: RunResults) -> Painter:
+    finite = [row for row in results.ranked_stresses if math.isfinite(row.value or 0.0)]
+    rows, top = finite[:_MOST_STRESSES], results.headline
+
+    def draw(axes: Axes) -> None:
+        axes.barh(range(len(rows)), [row.value or 0.0 for row in rows], 0.65, color=MODEL)
+        axes.axvline(top.value, color=DATA, linestyle="--")
+
+    return _bars([as_heading(row.change) for row in rows], top.level, draw)

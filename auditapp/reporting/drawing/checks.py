@@ -1,14 +1,18 @@
 """One sheet of validation diagrams for a model."""
 
-from collections.abc import Callable, Mapping
+from __future__ import annotations
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from auditapp.render import canvas
+from auditapp.render.blocks import Painter
 from auditapp.render.canvas import BAND, DATA, DOTS, HOLLOW, INK, MODEL, WIDE
 from auditapp.reporting.drawing.diagrams import Curves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _COLUMNS, _ROW_HEIGHT = 3, 2.0
 
@@ -29,8 +33,7 @@ def _steps(axes: Axes) -> tuple[float, ...]:
 def _amounts_along_y(axes: Axes, *, logarithmic: bool) -> None:
     if logarithmic:
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=_steps(axes), numticks=5))
-        axes.yaxis.set_minor_locator(NullLocator())
+        canvas.log_ticks(axes.yaxis, 5, _steps(axes))
     canvas.label_amounts(axes.yaxis)
 
 
@@ -45,7 +48,7 @@ def _calibration(axes: Axes, curves: Curves) -> None:
     _band_about_zero(axes, curves)
     axes.plot(*curves["gap"], linewidth=0.9, color=MODEL)
     axes.margins(y=0.15)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    canvas.label_shares(axes.yaxis)
     _amounts_along_x(axes, curves["gap"][0])
 
 
@@ -67,7 +70,7 @@ def _pit(axes: Axes, curves: Curves) -> None:
     axes.axhspan(low, high, color=BAND, zorder=0)
     axes.hlines([low, high], 0, 1, color=MODEL, linestyle="--", linewidth=0.7)
     axes.set(xlim=(0, 1), ylim=(0, 1.1 * max(high, *shares)), xticks=[0, 0.5, 1])
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    canvas.label_shares(axes.yaxis)
 
 
 def _quantiles(axes: Axes, curves: Curves) -> None:
@@ -95,7 +98,7 @@ def _correlograms(axes: Axes, curves: Curves) -> None:
     _band_about_zero(axes, curves)
     for power, marker in enumerate("o^+x", 1):
         axes.plot(*curves[f"power {power}"], marker, label=str(power), **HOLLOW)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=5))
+    canvas.label_whole_numbers(axes, 5)
     low, high = axes.get_ylim()
     axes.set_ylim(top=high + 0.25 * (high - low))
     axes.legend(loc="upper center", ncols=4, columnspacing=0.3, handletextpad=0, borderaxespad=0)
@@ -111,13 +114,15 @@ PANELS: Mapping[str, Callable[[Axes, Curves], None]] = {
 }
 
 
-def check_sheet(diagrams: Mapping[str, Curves]) -> Axes:
+def check_sheet(diagrams: Mapping[str, Curves]) -> Painter:
     shown = [name for name in PANELS if name in diagrams]
     rows = -(-len(shown) // _COLUMNS)
-    figure = Figure(figsize=(WIDE[0], rows * _ROW_HEIGHT))
-    # Placed by hand, which halves the time of drawing them.
-    for place, name in enumerate(shown):
-        row, column = divmod(place, _COLUMNS)
-        box = (column + 0.3) / _COLUMNS, 1 - (row + 0.77) / rows, 0.64 / _COLUMNS, 0.63 / rows
-        PANELS[name](figure.add_axes(box), diagrams[name])
-    return figure.axes[0]
+
+    def paint(figure: Figure) -> None:
+        # Placed by hand, which halves the time of drawing them.
+        for place, name in enumerate(shown):
+            row, column = divmod(place, _COLUMNS)
+            box = (column + 0.3) / _COLUMNS, 1 - (row + 0.77) / rows, 0.64 / _COLUMNS, 0.63 / rows
+            PANELS[name](figure.add_axes(box), diagrams[name])
+
+    return Painter((WIDE[0], rows * _ROW_HEIGHT), paint)

@@ -1,16 +1,20 @@
 """The headline figure and its interval, beside what other models give."""
 
-import math
-from typing import Any
+from __future__ import annotations
 
-from matplotlib.axes import Axes
+import math
+from typing import TYPE_CHECKING, Any
 
 from auditapp.domain.result_rows import OUR_ESTIMATE, TRUTH, ModelFit, RiskMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.titles import model_title
 from auditapp.render import canvas
+from auditapp.render.blocks import Painter
 from auditapp.render.canvas import BAND, DATA, MODEL, WIDE
 from auditapp.wording import as_heading, measure_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Rows = dict[str, list[float]]
 """The figures to mark against each label. The champion's row is the first."""
@@ -69,9 +73,13 @@ def by_kind(results: RunResults, subject: str) -> Rows:
     return _drawable(rows)
 
 
-def comparison(rows: Rows, champion: RiskMeasure) -> Axes:
+def comparison(rows: Rows, champion: RiskMeasure) -> Painter:
+    return Painter.of((WIDE[0], 0.45 + 0.16 * len(rows)), _marks, rows, champion)
+
+
+def _marks(figure: Figure, rows: Rows, champion: RiskMeasure) -> None:
     label = measure_name(champion.measure, champion.level)
-    axes = canvas.new_axes((WIDE[0], 0.45 + 0.16 * len(rows)), label, "")
+    axes = canvas.new_axes(figure, label, "")
     edge = _FURTHEST * champion.value
     extent = [min(value, edge) for row in rows.values() for value in row]
     if champion.lower and champion.upper and math.isfinite(champion.lower):
@@ -90,4 +98,3 @@ def comparison(rows: Rows, champion: RiskMeasure) -> Axes:
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.grid(axis="y", linewidth=0.3, color=DATA)
     canvas.log_amounts(axes, min(extent), max(extent))
-    return axes

@@ -1,15 +1,19 @@
 """A painter for each stored diagram."""
 
-from collections.abc import Callable
-from typing import Any
+from __future__ import annotations
 
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from auditapp.domain.titles import model_title
 from auditapp.render import canvas
+from auditapp.render.blocks import Painter
 from auditapp.render.canvas import BAND, DATA, DOTS, HALF, HOLLOW, INK, MODEL, WIDE
 from auditapp.wording import as_heading
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Curves = dict[str, tuple[list[float], list[float]]]
 """The x and y of each series of one diagram."""
@@ -19,8 +23,8 @@ def _amount(period: str) -> str:
     return f"Total loss in a {period}" if period else "Size of a loss"
 
 
-def _density(curves: Curves, period: str) -> Axes:
-    axes = canvas.new_axes(HALF, _amount(period), "Density of its log10")
+def _density(figure: Figure, curves: Curves, period: str) -> None:
+    axes = canvas.new_axes(figure, _amount(period), "Density of its log10")
     edges, heights = curves.get("observed", curves["fitted"])
     if "observed" in curves:
         axes.stairs(heights[:-1], edges, fill=True, color=DATA, label="Observed")
@@ -28,14 +32,13 @@ def _density(curves: Curves, period: str) -> Axes:
     axes.set_ylim(bottom=0)
     canvas.log_amounts(axes, edges[0], edges[-1], narrow=edges[-1] > 20 * edges[0])
     axes.legend()
-    return axes
 
 
-def _tail(curves: Curves, period: str) -> Axes:
-    return draw_tail(canvas.new_axes(HALF, "", ""), curves, period)
+def _tail(figure: Figure, curves: Curves, period: str) -> None:
+    draw_tail(canvas.new_axes(figure), curves, period)
 
 
-def draw_tail(axes: Axes, curves: Curves, period: str) -> Axes:
+def draw_tail(axes: Axes, curves: Curves, period: str) -> None:
     axes.set(xlabel=_amount(period), ylabel="Chance of reaching it")
     fitted = {name: curve for name, curve in curves.items() if name != "observed"}
     if "observed" in curves:
@@ -48,8 +51,8 @@ def draw_tail(axes: Axes, curves: Curves, period: str) -> Axes:
         axes.plot(*curve, style, color=MODEL, linewidth=width, label=label)
     axes.legend(loc="lower left", fontsize=6, handlelength=1.6, labelspacing=0.2)
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda chance, _: f"1 in {1 / chance:,.0f}"))
-    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(lambda chance, _: f"1 in {1 / chance:,.0f}")
+    canvas.log_ticks(axes.yaxis)
     losses = [loss for x, _ in curves.values() for loss in x]
     canvas.log_amounts(
         axes,
@@ -57,15 +60,10 @@ def draw_tail(axes: Axes, curves: Curves, period: str) -> Axes:
         max(losses),
         narrow=max(losses) > 300 * min(losses) or axes.bbox.width < 200,
     )
-    return axes
 
 
-def _tail_index(curves: Curves, period: str) -> Axes:
-    return draw_tail_index(canvas.new_axes(WIDE, "", ""), curves)
-
-
-def draw_tail_index(axes: Axes, curves: Curves) -> Axes:
-    axes.set(xlabel="Size of a loss", ylabel="Local tail index")
+def _tail_index(figure: Figure, curves: Curves, period: str) -> None:
+    axes = canvas.new_axes(figure, "Size of a loss", "Local tail index")
     (amounts, median), observed = curves["median"], curves.get("observed", ([], []))
     top = max(2.5, 1.6 * max(median), *observed[1])
     upper = [min(index, 2 * top) for index in curves["upper"][1]]
@@ -79,77 +77,74 @@ def draw_tail_index(axes: Axes, curves: Curves) -> Axes:
     ):
         axes.axvline(curves[name][0][0], color=INK, linestyle=style, linewidth=0.8, label=label)
     axes.set_ylim(0, 1.03 * top)
-    canvas.log_amounts(axes, amounts[0], amounts[-1], narrow=axes.bbox.width < 200)
-    if axes.bbox.width >= 200:
-        legend = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, columnspacing=1.2)
-        legend.set_label(canvas.ABOVE)
-    return axes
+    canvas.log_amounts(axes, amounts[0], amounts[-1])
+    legend = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, columnspacing=1.2)
+    legend.set_label(canvas.ABOVE)
 
 
-def _counts(curves: Curves, period: str) -> Axes:
-    axes = canvas.new_axes(WIDE, "Year", "Number of losses")
+def _counts(figure: Figure, curves: Curves, period: str) -> None:
+    axes = canvas.new_axes(figure, "Year", "Number of losses")
     middles, counts = curves["observed"]
     width = middles[1] - middles[0] if middles[1:] else 1.0
     axes.bar(middles, counts, 0.85 * width, color=DATA, label="Observed")
     axes.plot(*curves["fitted"], color=MODEL, label="Model's mean")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.ticklabel_format(axis="x", useOffset=False)
+    canvas.label_whole_numbers(axes)
     axes.margins(x=0.01, y=0.2)
     axes.legend(loc="upper left", ncols=2)
-    return axes
 
 
-def _recompounded(curves: Curves, period: str) -> Axes:
-    axes = canvas.new_axes(HALF, _amount(period), f"Share of {period}s at or below")
+def _recompounded(figure: Figure, curves: Curves, period: str) -> None:
+    axes = canvas.new_axes(figure, _amount(period), f"Share of {period}s at or below")
     axes.plot(*curves["observed"], "o", label="Observed", **DOTS)
     axes.plot(*curves["fitted"], color=MODEL, label="Recompounded")
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    canvas.label_shares(axes.yaxis, decimals=0)
     canvas.log_amounts(axes, curves["fitted"][0][0], curves["fitted"][0][-1])
     axes.legend(loc="lower right")
-    return axes
 
 
-def _mean_search(curves: Curves, period: str) -> Axes:
-    axes = canvas.new_axes(WIDE, f"Mean number of losses in a {period}", "RMSE of the totals")
+def _mean_search(figure: Figure, curves: Curves, period: str) -> None:
+    axes = canvas.new_axes(figure, f"Mean number of losses in a {period}", "RMSE of the totals")
     axes.plot(*curves["rmse"], "o-", color=MODEL, markersize=3)
-    return axes
 
 
-def _panjer(curves: Curves, period: str) -> Axes:
-    axes = canvas.new_axes(HALF, "Count k", "k p(k) / p(k - 1)")
+def _panjer(figure: Figure, curves: Curves, period: str) -> None:
+    axes = canvas.new_axes(figure, "Count k", "k p(k) / p(k - 1)")
     groups = [name for name in curves if name.startswith("group")]
     larger: dict[str, Any] = {**HOLLOW, "markersize": 4}
     for name, marker in zip(groups, "os^Dv<", strict=False):
         axes.plot(*curves[name], marker, label=name.capitalize(), **larger)
         axes.plot(*curves[name.replace("group", "line")], color=MODEL)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    canvas.label_whole_numbers(axes, 6)
     axes.set_ylim(bottom=0)
     axes.legend()
-    return axes
 
 
-def _count_distribution(curves: Curves, period: str) -> Axes:
-    axes = canvas.new_axes(HALF, "Count", "Share of periods")
+def _count_distribution(figure: Figure, curves: Curves, period: str) -> None:
+    axes = canvas.new_axes(figure, "Count", "Share of periods")
     middles, shares = curves["observed"]
     width = middles[1] - middles[0] if len(middles) > 1 else 1
     axes.bar(middles, shares, 0.9 * width, color=DATA, label="Observed")
     axes.plot(*curves["fitted"], ".-", color=MODEL, label="Model", markersize=3, linewidth=0.9)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    canvas.label_whole_numbers(axes, 6)
+    canvas.label_shares(axes.yaxis)
     axes.legend()
-    return axes
 
 
-PAINTERS: dict[str, Callable[[Curves, str], Axes]] = {
-    "density": _density,
-    "period-tail": _tail,
-    "loss-density": lambda curves, _: _density(curves, ""),
-    "loss-tail": lambda curves, _: _tail(curves, ""),
-    "tail-index": _tail_index,
-    "counts": _counts,
-    "decompounded": lambda curves, _: _density(curves, ""),
-    "recompounded": _recompounded,
-    "mean-search": _mean_search,
-    "panjer": _panjer,
-    "count-law": _count_distribution,
+_DIAGRAMS: dict[str, tuple[tuple[float, float], Callable[[Figure, Curves, str], None]]] = {
+    "density": (HALF, _density),
+    "period-tail": (HALF, _tail),
+    "loss-density": (HALF, _density),
+    "loss-tail": (HALF, _tail),
+    "tail-index": (WIDE, _tail_index),
+    "counts": (WIDE, _counts),
+    "decompounded": (HALF, _density),
+    "recompounded": (HALF, _recompounded),
+    "mean-search": (WIDE, _mean_search),
+    "panjer": (HALF, _panjer),
+    "count-law": (HALF, _count_distribution),
 }
+_OF_ONE_LOSS = ("loss-density", "loss-tail", "decompounded")
+
+
+def diagram(name: str, curves: Curves, period: str) -> Painter:
+    return Painter.of(*_DIAGRAMS[name], curves, "" if name in _OF_ONE_LOSS else period)

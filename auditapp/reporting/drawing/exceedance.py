@@ -1,17 +1,21 @@
 """The annual loss exceedance curve: how often a year's total is above each amount."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-
-from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from typing import TYPE_CHECKING
 
 from auditapp.domain.result_rows import EXCEEDANCE, OUR_ESTIMATE, ModelFit, RiskMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.titles import model_title
 from auditapp.render import canvas
-from auditapp.render.canvas import BAND, DOTS, INK, MODEL, WIDE
+from auditapp.render.canvas import BAND, DOTS, INK, MODEL
 from auditapp.wording import as_heading, measure_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _CAPITAL, _OTHER = "#9c1c1c", "#6b7788"
 _FURTHEST, _NEAREST = 30, 1e-3  # times the capital; an absurd limit would flatten the rest
@@ -52,10 +56,10 @@ def _challengers(results: RunResults) -> list[ModelFit]:
     return list(found)[: len(_STYLES)]
 
 
-def exceedance_chart(results: RunResults, subject: str) -> Axes:
+def exceedance_chart(figure: Figure, results: RunResults, subject: str) -> None:
     """A run that stored no curve has one through its stated levels."""
     top, rows = results.headline, _var(results.risk_measures, results.headline.model)
-    axes = canvas.new_axes((WIDE[0], 3.3), "Total loss in one year", "Chance of a higher total")
+    axes = canvas.new_axes(figure, "Total loss in one year", "Chance of a higher total")
     chances = [1 - row.level for row in rows]
     curve, years = _stored(results, "model"), _stored(results, "years")
     curve = curve if curve[0] else ([row.value for row in rows], chances)
@@ -90,7 +94,6 @@ def exceedance_chart(results: RunResults, subject: str) -> Axes:
         axes.plot(amount, 1 - top.level, marker, color=INK, fillstyle="none", label=label, zorder=5)
         extent += filter(None, [amount])
     _scale(axes, extent, top.value, min(*curve[1], *years[1], 0.1))
-    return axes
 
 
 def _scale(axes: Axes, amounts: list[float], capital: float, rarest: float) -> None:
@@ -98,8 +101,7 @@ def _scale(axes: Axes, amounts: list[float], capital: float, rarest: float) -> N
     high = min(max(amounts), _FURTHEST * capital) * 1.1
     canvas.log_amounts(axes, low, high)
     axes.set(yscale="log", xlim=(low, high), ylim=(rarest / 1.3, 1.15))
-    axes.yaxis.set_major_locator(FixedLocator([10.0**-power for power in range(7)]))
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda chance, _: f"{100 * chance:g}%"))
+    canvas.log_ticks(axes.yaxis, 12)
+    axes.yaxis.set_major_formatter(lambda chance, _: f"{100 * chance:g}%")
     axes.grid(linewidth=0.3, color=canvas.DATA)
     axes.legend(loc="upper right", fontsize=6.5, labelspacing=0.3, frameon=True, edgecolor="none")

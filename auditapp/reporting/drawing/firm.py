@@ -1,32 +1,38 @@
 """Charts of a run with several units."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from auditapp.domain.result_rows import Allocation
 from auditapp.render import canvas
+from auditapp.render.blocks import Painter
 from auditapp.render.canvas import MODEL, WIDE
 from auditapp.reporting.drawing.checks import PANELS
 from auditapp.reporting.drawing.diagrams import Curves, draw_tail
 from auditapp.wording import for_a_page
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _MOST_BARS, _LONGEST_LABEL = 12, 48
 
 
-def allocation_chart(allocations: Sequence[Allocation]) -> Axes:
+def allocation_chart(allocations: Sequence[Allocation]) -> Painter:
     ordered = sorted(allocations, key=lambda row: -row.share)
     bars = [(_short(for_a_page(row.unit)), row.share) for row in ordered[:_MOST_BARS]]
     if rest := ordered[_MOST_BARS:]:
         bars.append((f"The other {len(rest)}", sum(row.share for row in rest)))
-    axes = canvas.new_axes((WIDE[0], 0.6 + 0.18 * len(bars)), "Share of the firm's capital", "")
+    return Painter.of((WIDE[0], 0.6 + 0.18 * len(bars)), _shares, bars)
+
+
+def _shares(figure: Figure, bars: Sequence[tuple[str, float]]) -> None:
+    axes = canvas.new_axes(figure, "Share of the firm's capital", "")
     axes.barh(range(len(bars)), [share for _, share in bars], 0.65, color=MODEL)
     axes.set_yticks(range(len(bars)), [label for label, _ in bars])
     axes.set_ylim(len(bars) - 0.4, -0.6)
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return axes
+    canvas.label_shares(axes.xaxis, decimals=0)
 
 
 def _short(label: str) -> str:
@@ -34,14 +40,14 @@ def _short(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}"
 
 
-def unit_sheet(tail: Curves, period: str, checks: Mapping[str, Curves]) -> Axes:
+def unit_sheet(tail: Curves, period: str, checks: Mapping[str, Curves]) -> Painter:
     """The tail, and two diagrams of held-out data: a bitmap of fixed layout, for speed."""
-    figure = Figure(figsize=(WIDE[0], 1.85))
-    figure.set_rasterized(True)
-    draw_tail(figure.add_axes((0.145, 0.21, 0.27, 0.67)), tail, period)
-    figure.axes[0].set(title="Tail", ylabel="")
-    for left, name in zip(
-        (0.5, 0.79), (name for name in ("qq", "pit") if name in checks), strict=False
-    ):
-        PANELS[name](figure.add_axes((left, 0.21, 0.19, 0.67)), checks[name])
-    return figure.axes[0]
+    shown = [name for name in ("qq", "pit") if name in checks]
+
+    def paint(figure: Figure) -> None:
+        draw_tail(figure.add_axes((0.145, 0.21, 0.27, 0.67)), tail, period)
+        figure.axes[0].set(title="Tail", ylabel="")
+        for left, name in zip((0.5, 0.79), shown, strict=False):
+            PANELS[name](figure.add_axes((left, 0.21, 0.19, 0.67)), checks[name])
+
+    return Painter((WIDE[0], 1.85), paint, is_bitmap=True)

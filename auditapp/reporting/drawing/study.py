@@ -1,10 +1,10 @@
 """The bands and box plots of a sample-size study."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
-from functools import partial
-
-from matplotlib.axes import Axes
+from typing import TYPE_CHECKING
 
 from auditapp.domain.results import RunResults
 from auditapp.render import canvas
@@ -13,6 +13,9 @@ from auditapp.render.canvas import DATA, HALF, INK, MODEL, THIRD
 from auditapp.reporting.drawing.diagrams import Curves
 from auditapp.wording import counted, measure_name
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _BOX_PARTS = {"whislo": "5%", "q1": "25%", "med": "median", "q3": "75%", "whishi": "95%"}
 
 
@@ -20,7 +23,7 @@ def study_painters(
     results: RunResults, bands: Mapping[str, Curves], period: str, level: float
 ) -> dict[str, Painter]:
     charts: dict[str, Painter] = {
-        name: partial(_band, curves, counted(int(name.split()[1]), period))
+        name: Painter.of(THIRD, _band, curves, counted(int(name.split()[1]), period))
         for name, curves in bands.items()
     }
     measures = (
@@ -34,27 +37,30 @@ def study_painters(
             boxes = results.statistics(f"study {measure}")
             finite = {size: box for size, box in boxes.items() if math.isfinite(box["95%"])}
             if finite:
-                charts[f"box {measure}"] = partial(
-                    _boxes, finite, measure, reference[measure], period
+                charts[f"box {measure}"] = Painter.of(
+                    HALF, _boxes, finite, measure, reference[measure], period
                 )
     return charts
 
 
-def _band(curves: Curves, title: str) -> Axes:
-    axes = canvas.new_axes(THIRD, "", "")
+def _band(figure: Figure, curves: Curves, title: str) -> None:
+    axes = canvas.new_axes(figure)
     x, reference = curves["reference"]
     axes.fill_between(x, curves["lowest"][1], curves["highest"][1], color=DATA, linewidth=0)
     axes.plot(x, reference, color=MODEL, linewidth=1)
     axes.plot(*curves["average"], "--", color=INK, linewidth=0.8)
     axes.set(title=title, ylim=(0, 3 * max(reference)))
     canvas.log_amounts(axes, x[0], x[-1], narrow=True)
-    return axes
 
 
 def _boxes(
-    boxes: Mapping[float, Mapping[str, float]], measure: str, reference: float, period: str
-) -> Axes:
-    axes = canvas.new_axes(HALF, f"Number of {period}s", measure[0].upper() + measure[1:])
+    figure: Figure,
+    boxes: Mapping[float, Mapping[str, float]],
+    measure: str,
+    reference: float,
+    period: str,
+) -> None:
+    axes = canvas.new_axes(figure, f"Number of {period}s", measure[0].upper() + measure[1:])
     summaries = [
         {part: box[name] for part, name in _BOX_PARTS.items()} | {"label": f"{size:,.0f}"}
         for size, box in boxes.items()
@@ -66,4 +72,3 @@ def _boxes(
     if math.isfinite(reference):
         axes.axhline(reference, color=MODEL, linestyle="--", linewidth=0.9)
     canvas.label_amounts(axes.yaxis)
-    return axes

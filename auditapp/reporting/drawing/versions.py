@@ -1,15 +1,17 @@
 """A model's capital from version to version."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from typing import TYPE_CHECKING, Any
 
 from auditapp.render import canvas
-from auditapp.render.canvas import DATA, MODEL, WIDE
+from auditapp.render.canvas import DATA, MODEL
 from auditapp.wording import measure_name, sentences
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Row = Mapping[str, Any]
 
@@ -24,15 +26,14 @@ def comparable(rows: Sequence[Row]) -> list[Row]:
     return [row for row in drawn if all(row[k] == drawn[-1][k] for k in ("level", "amount_unit"))]
 
 
-def versions_chart(rows: Sequence[Row]) -> Axes:
+def versions_chart(figure: Figure, rows: Sequence[Row]) -> None:
     label = sentences(measure_name("var", rows[-1]["level"]), rows[-1]["amount_unit"])
-    axes = canvas.new_axes((WIDE[0], 1.7), "Version", label)
+    axes = canvas.new_axes(figure, "Version", label)
     versions, values = ([row[key] for row in rows] for key in ("version", "capital"))
     axes.plot(versions, values, color=DATA)
     fills = [MODEL if row["approved_by"] else "white" for row in rows]
     for version, value, fill in zip(versions, values, fills, strict=True):
         axes.plot(version, value, "o", color=MODEL, markerfacecolor=fill)
     axes.set(ylim=(0, 1.15 * max(values)), xlim=(versions[0] - 0.5, versions[-1] + 0.5))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    canvas.label_whole_numbers(axes)
     canvas.label_amounts(axes.yaxis)
-    return axes

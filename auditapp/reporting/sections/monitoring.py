@@ -1,13 +1,14 @@
 """A look at the losses of one period: its light, its figures and its evidence."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.looks import AMBER, RED, Light, Look
 from auditapp.domain.result_rows import MonitoredUnit
-from auditapp.render.blocks import Chart, Headline, Parts, Section, Table, section
+from auditapp.render.blocks import Chart, Headline, Painter, Parts, Section, Table, section
+from auditapp.render.canvas import WIDE
 from auditapp.render.cells import Cell, amount, interval, number, share
+from auditapp.reporting.drawing.monitoring import HIGHEST_DRAWN, evidence_chart
 from auditapp.reporting.view import View
 from auditapp.wording import counted, figure, how_often, measure_name, sentences
 from auditapp.wording import share as share_text
@@ -159,14 +160,12 @@ def first_page(view: View) -> Parts:
 
 
 def chart(view: View) -> Chart:
-    from auditapp.reporting.drawing.monitoring import HIGHEST_DRAWN, evidence_chart
-
     caption = sentences(
         evidence_in_words(view.results.monitoring[0]),
         "The solid line sets the light. It is the mean of the other two.",
         f"A value above {HIGHEST_DRAWN:,.0f} is drawn at that height.",
     )
-    return Chart([partial(evidence_chart, view.results, _look(view).since)], caption)
+    return Chart([Painter.of(WIDE, evidence_chart, view.results, _look(view).since)], caption)
 
 
 def months_table(view: View) -> Table:

@@ -1,13 +1,14 @@
 """A projection: the loss of each year ahead, the cumulative loss, and what they assume."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from auditapp.diagnostics.stress import shocks_in_words
 from auditapp.domain.result_rows import ProjectedFigure, ProjectedYear
 from auditapp.domain.results import RunResults
-from auditapp.render.blocks import Chart, Headline, Parts, Section, Table, section
+from auditapp.render.blocks import Chart, Headline, Painter, Parts, Section, Table, section
+from auditapp.render.canvas import WIDE
 from auditapp.render.cells import Cell, amount, interval, number, share
+from auditapp.reporting.drawing.projection import fan_chart
 from auditapp.reporting.view import View
 from auditapp.wording import counted, figure, measure_name, percent, sentences
 
@@ -92,8 +93,6 @@ def first_page(view: View) -> Parts:
 
 
 def charts(view: View) -> dict[str, Chart]:
-    from auditapp.reporting.drawing.projection import fan_chart  # which loads matplotlib
-
     results, level = view.results, _level(view)
     years = results.projected_years
     low, high = (_figure(results, len(years), end).cumulative for end in (0.05, 0.95))
@@ -106,7 +105,9 @@ def charts(view: View) -> dict[str, Chart]:
         f"first year to {figure(last, 3)} in the last.",
     }
     return {
-        name: Chart([partial(fan_chart, results, level, cumulative=name == "cumulative")], caption)
+        name: Chart(
+            [Painter.of(WIDE, fan_chart, results, level, cumulative=name == "cumulative")], caption
+        )
         for name, caption in captions.items()
         if caption
     }

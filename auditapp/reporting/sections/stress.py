@@ -1,8 +1,9 @@
 """Stress tests, forward and in reverse."""
 
 from auditapp.domain.result_rows import ReturnPeriod
-from auditapp.render.blocks import Painter, Parts, Row, Section, Table, Text, blocks_of
+from auditapp.render.blocks import Parts, Row, Section, Table, Text, blocks_of
 from auditapp.render.cells import Cell, amount, change, share
+from auditapp.reporting.drawing.catalogue import stress_painters
 from auditapp.reporting.inputs import ReportData
 from auditapp.reporting.related import is_same_model
 from auditapp.reporting.view import View
@@ -96,11 +97,7 @@ def stress_runs(view: View, data: ReportData, *, with_chart: bool) -> Parts:
     approved = view.run.review_status.approved_at
     for run in shown:
         header, results = run.header, run.results.whole
-        painters: dict[str, Painter] = {}
-        if with_chart and run is shown[0]:
-            from auditapp.reporting.drawing.catalogue import stress_painters  # loads matplotlib
-
-            painters = stress_painters(results)
+        painters = stress_painters(results) if with_chart and run is shown[0] else {}
         made = sentences(
             f"{header.actor} made this run on {header.finished_at.date()}.",
             approved and header.finished_at > approved and "That was after the approval.",

@@ -14,6 +14,7 @@ from auditapp.domain.result_rows import RiskMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import MEASURES
 from auditapp.pipeline.annual_total import AnnualTotal
+from auditapp.reporting.drawing.catalogue import painters_of
 from auditapp.reporting.inputs import ReportStyle
 from auditapp.reporting.sections.monitoring import chart as evidence_over_time
 from auditapp.reporting.sections.projection import charts as fan_charts
@@ -242,9 +243,7 @@ class Run(Followed):
         matplotlib.figure.Figure
             A notebook shows it. Its `savefig` method writes it to a file.
         """
-        from auditapp.render import canvas
         from auditapp.render.curves import for_a_notebook
-        from auditapp.reporting.drawing.catalogue import painters_of
 
         view = View.of(self._stored)
         if self.light and unit is None:
@@ -262,8 +261,7 @@ class Run(Followed):
                 if charts
                 else f"Run {self.id} has no chart. Use summary()."
             )
-        with canvas.chart_style():
-            return for_a_notebook(canvas.finished(charts[name]()))
+        return for_a_notebook(charts[name])
 
     def _repr_html_(self) -> str:
         return run_summary(self._stored)._repr_html_()

@@ -7,9 +7,11 @@ from flask import Blueprint, request, url_for
 from flask.typing import ResponseReturnValue
 
 from auditapp.domain.life.inventory import Model, due_items
-from auditapp.render.blocks import Chart, Headline, Items, Table, Text, section
+from auditapp.render.blocks import Chart, Headline, Items, Painter, Table, Text, section
+from auditapp.render.canvas import WIDE
 from auditapp.render.cells import Cell, amount, number
 from auditapp.reporting import committee
+from auditapp.reporting.drawing.versions import comparable, versions_chart
 from auditapp.reporting.listings import runs_table
 from auditapp.reporting.sections import life_tables
 from auditapp.reporting.sections.monitoring import light_cell
@@ -165,12 +167,10 @@ def _headline(found: Model) -> Headline:
 
 
 def _versions(found: Model) -> Iterator[Part]:
-    from auditapp.reporting.drawing.versions import comparable, versions_chart
-
     rows, _ = all_runs(visit().database, RunSearch(found.name))
     if len(drawn := comparable(rows)) > 1:
         caption = "The capital of each version, before overlays. A filled point was approved."
-        yield Chart([partial(versions_chart, drawn)], caption)
+        yield Chart([Painter.of((WIDE[0], 1.7), versions_chart, drawn)], caption)
     yield linked(runs_table(rows[::-1])) or "It has no runs."
 
 

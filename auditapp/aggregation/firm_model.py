@@ -1,9 +1,9 @@
 """The model of a firm: its units' annual totals, their dependence, and years drawn from both."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -122,7 +122,7 @@ class SimulatedYears:
         cls, margins: Sequence[Margin], years: int, draws: Iterable[Draws]
     ) -> "SimulatedYears":
         """The same `draws` can serve many sets of margins."""
-        scale = max(float(margin.quantile(np.array([0.999]))[0]) for margin in margins) or 1.0
+        scale = _scale_of(margins)
         losses = np.empty((len(margins), BATCHES, years // BATCHES), np.float32)
         for unit, batch, places, levels in draws:
             losses[unit, batch, places] = (margins[unit].quantile(levels) / scale).clip(0, _LARGEST)
@@ -151,10 +151,19 @@ class SimulatedYears:
         return SimulatedYears(margins, losses, self.scale)
 
     def totals(self, units: Counts | None = None) -> Array:
+        return self._of_all if units is None or units.size == len(self.margins) else self._of(units)
+
+    def _of(self, units: Iterable[int]) -> Array:
         total = np.zeros(self.years)
-        for row in range(len(self.margins)) if units is None else units:
+        for row in units:
             total += self.losses[row]
         return total * self.scale
+
+    @cached_property
+    def _of_all(self) -> Array:
+        totals = self._of(range(len(self.margins)))
+        totals.flags.writeable = False
+        return totals
 
     def _capped_totals(self, units: Counts | None, years: Counts, cap: float) -> Array:
         total = np.zeros(years.size)
@@ -168,33 +177,9 @@ class SimulatedYears:
         return [np.argpartition(row, -_WORST)[-_WORST:].copy() for row in self.losses]
 
     def figures_and_errors(self, levels: Array, units: Counts | None = None) -> tuple[Array, Array]:
-        """VaR and TVaR of the sum of `units`, and the relative standard error of each.
-
-        A simulated mean of a heavy tail is too low nearly always. So each unit is capped at the
-        sum's VaR, and its expected excess over that is added exactly: if any unit passes the cap,
-        the capped sum reaches it too.
-        """
+        """VaR and TVaR of the sum of `units`, and the relative standard error of each."""
         members = self.margins if units is None else [self.margins[row] for row in units]
-        totals = self.totals(units)
-        ordered = np.sort(totals)
-
-        def quantile(level: float) -> float:
-            return float(ordered[quantile_rank(np.array([level]), totals.size)[0] - 1])
-
-        figures, errors = np.zeros((2, 2, levels.size))
-        for column, level in enumerate(levels.tolist()):
-            var = quantile(level)
-            spread = _standard_error(totals > var) or np.sqrt(level * (1 - level) / totals.size)
-            spread = max(spread, 1 / totals.size)  # less than one year would give an error of zero
-            beyond, bad = np.zeros(totals.size), np.flatnonzero(totals > var)
-            beyond[bad] = np.maximum(self._capped_totals(units, bad, var) - var, 0.0) / (1 - level)
-            tvar = var + beyond.mean() + sum(margin.excess(var) for margin in members) / (1 - level)
-            figures[:, column] = var, tvar
-            errors[:, column] = (
-                (quantile(level + spread) - quantile(level - spread)) / 2,
-                _standard_error(beyond),
-            )
-        return figures, np.divide(errors, figures, out=np.zeros_like(errors), where=figures > 0)
+        return _figures(members, self.totals(units), partial(self._capped_totals, units), levels)
 
     def contributions(self, level: float) -> tuple[Array, Array]:
         """Each unit's part of TVaR; and the same capped at VaR, which is always finite."""
@@ -213,6 +198,68 @@ class SimulatedYears:
         )
         excesses = np.array([margin.excess(var) for margin in self.margins])
         return capped + excesses / (1 - level), capped
+
+
+def _scale_of(margins: Sequence[Margin]) -> float:
+    return max(float(margin.quantile(np.array([0.999]))[0]) for margin in margins) or 1.0
+
+
+def _figures(
+    margins: Sequence[Margin],
+    totals: Array,
+    capped_totals: Callable[[Counts, float], Array],
+    levels: Array,
+) -> tuple[Array, Array]:
+    """`capped_totals` gives those of some years, with each unit capped at an amount.
+
+    A simulated mean of a heavy tail is too low nearly always. So each unit is capped at the sum's
+    VaR, and its expected excess over that is added exactly: if any unit passes the cap, the capped
+    sum reaches it too.
+    """
+    ordered = np.sort(totals)
+
+    def quantile(level: float) -> float:
+        return float(ordered[quantile_rank(np.array([level]), totals.size)[0] - 1])
+
+    figures, errors = np.zeros((2, 2, levels.size))
+    for column, level in enumerate(levels.tolist()):
+        var = quantile(level)
+        spread = _standard_error(totals > var) or np.sqrt(level * (1 - level) / totals.size)
+        spread = max(spread, 1 / totals.size)  # less than one year would give an error of zero
+        beyond, bad = np.zeros(totals.size), np.flatnonzero(totals > var)
+        beyond[bad] = np.maximum(capped_totals(bad, var) - var, 0.0) / (1 - level)
+        tvar = var + beyond.mean() + sum(margin.excess(var) for margin in margins) / (1 - level)
+        figures[:, column] = var, tvar
+        errors[:, column] = (
+            (quantile(level + spread) - quantile(level - spread)) / 2,
+            _standard_error(beyond),
+        )
+    return figures, np.divide(errors, figures, out=np.zeros_like(errors), where=figures > 0)
+
+
+def figures_of_draws(
+    margins: Sequence[Margin], years: int, draws: Iterable[Draws], levels: Array
+) -> tuple[Array, Array]:
+    """The `figures_and_errors` of those `SimulatedYears`, without holding every unit's every year.
+
+    A unit's loss can be above the sum's VaR only if it is above its own. So only those are kept.
+    """
+    size, scale = years // BATCHES, _scale_of(margins)
+    first_kept = max(int(levels.min() * size) - 2, 0)
+    ordinary, large, large_years = np.zeros((BATCHES, size)), [], []
+    for unit, batch, places, drawn in draws:
+        losses = (margins[unit].quantile(drawn) / scale).clip(0, _LARGEST).astype(np.float32)
+        ordinary[batch][places[:first_kept]] += losses[:first_kept]
+        large.append(losses[first_kept:].copy())
+        large_years.append((places[first_kept:] + batch * size).astype(np.int32))
+    amounts, year_of = np.concatenate(large), np.concatenate(large_years)
+
+    def capped_totals(some: Counts | slice, cap: float) -> Array:
+        capped = np.minimum(amounts, min(cap / scale, _LARGEST))
+        sums = ordinary.ravel() + np.bincount(year_of, capped, ordinary.size)
+        return np.asarray(sums[some] * scale)
+
+    return _figures(margins, capped_totals(slice(None), math.inf), capped_totals, levels)
 
 
 class YearsByLevel:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,8 @@ class _JointLatticeSum(LatticeSum):
         self._zero_probability = math.prod(source._zero_probability for source in self._alone)
         self._typical = sum(source._typical for source in self._alone)
 
-    def mean(self) -> float:
+    @cached_property
+    def _mean(self) -> float:
         return sum(source.mean() for source in self._alone)
 
     def _each_limited(self, x: Array) -> Array:

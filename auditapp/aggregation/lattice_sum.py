@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from copy import copy
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from auditapp.aggregation.lattice import Lattice, by_transform, discretise
-from auditapp.distributions.base import Distribution
+from auditapp.distributions.base import Distribution, tail_average
 from auditapp.distributions.counts import CountDistribution
 from auditapp.domain.arrays import Array
 
@@ -53,6 +54,17 @@ class LatticeSum(Distribution):
         return other
 
     def mean(self) -> float:
+        return self._mean
+
+    def risk_figures(self, levels: Array) -> Array:
+        """Without checks of its input, since it is read again for every size of lattice."""
+        var, limited = self._quantile(levels), np.full(levels.shape, self._mean)
+        finite = np.isfinite(var)
+        limited[finite] = self._limited_mean(var[finite])
+        return np.stack([var, tail_average(levels, var, self._mean, limited)])
+
+    @cached_property
+    def _mean(self) -> float:
         return self.count.mean() * self.part.mean()
 
     def _lattice(self, octave: int) -> Lattice:

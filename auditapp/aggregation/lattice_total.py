@@ -138,7 +138,7 @@ def _error_left(latest: Array, earlier: Array) -> Array:
     far wider than a loss it cuts it by only √2, and the changes still to come add up to more.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        still_to_come = np.nan_to_num(latest / (earlier - latest), nan=1.0).clip(1.0, 2.5)
+        still_to_come = np.minimum(np.fmax(latest / (earlier - latest), 1.0), 2.5)
     return np.asarray(
         np.maximum(latest * np.where(latest > earlier, 2.5, still_to_come), earlier / 4)
     )

@@ -100,7 +100,8 @@ class ReplicateSums:
         # The mass at a point stands for the cell centred on it, and the first is half a cell.
         place = np.where(cell > 0, cell - 0.5 + share, share / 2)
         whole = place.astype(np.intp)
-        areas = (1 - running).cumsum(axis=1)[each, whole]
+        starts, above = each * running.shape[1], np.append(1 - running, 0.0)
+        areas = np.add.reduceat(above, np.column_stack([starts, starts + whole + 1]).ravel())[::2]
         limited = areas - (whole + 1 - place) * (1 - running[each, whole])
         steps = self._sum.steps_at(octaves)
         unreached = np.where(np.isnan(running[each, -1]), np.nan, np.inf)

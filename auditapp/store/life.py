@@ -99,10 +99,9 @@ class Lives:
             if faulty in self.faults:
                 first, subject = self.faults[faulty][0], f"model {name}" if faulty else "the firm"
                 raise AlteredRecordError(
-                    f"The records of {subject} do not match the audit chain, so they cannot be "
+                    f"The record of {subject} does not match the audit chain, so it cannot be "
                     f"used. In {first.subject}: {first.message} For the full list, run: auditapp "
-                    "audit "
-                    "verify"
+                    "audit verify"
                 )
 
     def of(self, name: str) -> Life:

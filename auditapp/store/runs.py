@@ -304,7 +304,7 @@ def load(
 ) -> StoredRun:
     """The whole run. Rows that do not match the audit chain are refused, unless not `checked`.
 
-    Of results that were just `stored`, the empty tables and the long lists of numbers are not read.
+    Results that were just `stored` are not hashed again, and their bulk tables are not read.
     """
     header = header_of(connection, run_id)
     status = reviews.statuses(connection, runs.c.id == run_id)[run_id]
@@ -327,7 +327,7 @@ def load(
         connection, audit_events.c.run_id == run_id, audit_events.c.action == f"run.{header.status}"
     )
     expected = header.result_digest or result_digest(RunResults())
-    if not outcome or (checked and result_digest(results) != expected):
+    if not outcome or (checked and not stored and result_digest(results) != expected):
         raise AlteredRecordError(
             f"The record of run {run_id} does not match the audit chain. Its results were changed "
             "after the run. For details, run: auditapp audit verify"

@@ -44,7 +44,8 @@ class ObservedHazard:
         left = (sample.counts.cumsum() - sample.counts)[places]
         at_risk = np.maximum(entered - left, ended)
         # This is log(at risk / those that remain), kept finite where none remains.
-        steps = digamma(at_risk + 0.5) - digamma(at_risk - ended + 0.5)
+        steps, tied = 1 / (at_risk - 0.5), np.flatnonzero(ended != 1)
+        steps[tied] = digamma(at_risk[tied] + 0.5) - digamma((at_risk - ended)[tied] + 0.5)
         return cls(sample, logs[starts], ended.cumsum().astype(float), steps.cumsum())
 
     def cut_below(self, count: float) -> int:

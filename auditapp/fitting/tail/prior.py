@@ -49,5 +49,9 @@ class TailPrior:
         weights = self.floor_strength * np.minimum(log_indexes - math.log(self.index_floor), 0.0)
         weights += self.caution * np.maximum(math.log(LIGHT_INDEX) - log_indexes, 0.0)
         if self.from_other_units:
-            weights += np.interp(log_indexes, LOG_INDEXES, self.from_other_units)
+            # The grid is even, so no search is needed, as np.interp would make.
+            added, first = np.array(self.from_other_units), LOG_INDEXES[0]
+            place = ((log_indexes - first) / (LOG_INDEXES[1] - first)).clip(0, added.size - 1)
+            lower = np.fmin(place, added.size - 2).astype(np.intp)
+            weights += added.take(lower) + (place - lower) * np.diff(added).take(lower)
         return np.asarray(weights)

@@ -70,7 +70,7 @@ class TailShapes:
 
 def _rises(z: Array, curvature: Array) -> Array:
     """exp(γ z) - 1, with a row for each z, which rises. It is the largest array of a fit."""
-    exponents = z[:, None] * curvature
+    exponents = np.dot(z[:, None], curvature[None])  # quicker than broadcasting
     if exponents[-1].max() > _LARGEST_EXPONENT:
         np.minimum(exponents, _LARGEST_EXPONENT, out=exponents)
     return np.asarray(np.expm1(exponents, out=exponents))
@@ -164,12 +164,13 @@ def weigh_shapes(tails: Sequence[Tail], prior: TailPrior, count: int) -> TailSha
     # a and b for a total hazard of 1, of which the b term gives `from_the_rise`.
     a, (b, likelihood) = (1 - from_the_rise) / length, np.empty((2, len(tails), count))
     for row in range(len(tails)):  # more than one at a time would leave the processor's cache
-        indexes = _rises(nodes[row], curvature)
-        area = (exposed[row] @ indexes / curvature - length[row]) / curvature
+        used = (exposed[row] != 0) | (exact[row] != 0)  # far out, most nodes have no loss
+        indexes = _rises(nodes[row, used], curvature)
+        area = (exposed[row, used] @ indexes / curvature - length[row]) / curvature
         b[row] = from_the_rise / area
         indexes *= b[row] / curvature
         indexes += a[row]
-        likelihood[row] = exact[row] @ np.log(indexes, out=indexes)
+        likelihood[row] = exact[row, used] @ np.log(indexes, out=indexes)
     likelihood -= likelihood.max(axis=1, keepdims=True)
     evidence = likelihood + np.log(shares / np.exp(likelihood).sum(axis=1))[:, None]
 

@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from auditapp.aggregation.convolution import sequential_figures
-from auditapp.aggregation.firm_model import FirmModel, Margin, SimulatedYears
+from auditapp.aggregation.firm_model import (
+    Draws,
+    FirmModel,
+    Margin,
+    SimulatedYears,
+    drawn_levels,
+    figures_of_draws,
+)
 from auditapp.aggregation.independent import IndependentSum
 from auditapp.diagnostics.firm import reason_for_copula
 from auditapp.distributions.empirical import Empirical
@@ -31,6 +38,8 @@ _EXACT = ("sum", "independent")
 _LATTICE_TOLERANCE = 1e-4
 _MOST_CELLS, _FEWEST_YEARS = 60_000_000, 100_000
 _CHALLENGERS_SHARE = 4
+# From this level down, the losses above it take as much memory as all the losses do.
+_LOWEST_FOR_A_TAIL = 0.8
 _FEW_UNITS, _YEARS_FOR_A_TRANSFORM = 5, 200_000
 
 
@@ -240,11 +249,15 @@ class Aggregation:
         return results + cross_check_rows(family, "sequential", levels, figures, note=note)
 
 
-def years_of(firm: FirmModel, spec: Spec, times_fewer: int = 1) -> SimulatedYears:
+def _draws(firm: FirmModel, spec: Spec, times_fewer: int = 1) -> tuple[int, Iterator[Draws]]:
     """Every model with the same copula gets the same draws as the run's own figures had."""
     years = spec.scenarios or int(np.clip(_MOST_CELLS // len(firm.margins), _FEWEST_YEARS, 10**6))
     rng = np.random.default_rng(task_seed(spec.seed, f"copula {firm.family}"))
-    return firm.simulated(years // times_fewer, rng)
+    return years // times_fewer, drawn_levels(firm.copula, years // times_fewer, rng)
+
+
+def years_of(firm: FirmModel, spec: Spec, times_fewer: int = 1) -> SimulatedYears:
+    return SimulatedYears.at_levels(firm.margins, *_draws(firm, spec, times_fewer))
 
 
 def figures_of(firm: FirmModel, spec: Spec, levels: Array) -> tuple[Array, Array]:
@@ -254,7 +267,9 @@ def figures_of(firm: FirmModel, spec: Spec, levels: Array) -> tuple[Array, Array
         return figures, np.zeros_like(figures)
     if firm.family == "independent":
         return _independent(firm.margins, levels)
-    return years_of(firm, spec).figures_and_errors(levels)
+    if levels.min() < _LOWEST_FOR_A_TAIL:
+        return years_of(firm, spec).figures_and_errors(levels)
+    return figures_of_draws(firm.margins, *_draws(firm, spec), levels)
 
 
 def _independent(margins: Iterable[Margin], levels: Array) -> tuple[Array, Array]:

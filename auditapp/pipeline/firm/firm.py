@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from auditapp.aggregation.firm_model import FirmModel, Margin, UnitDependence
+from auditapp.aggregation.firm_model import FirmModel, UnitDependence
 from auditapp.diagnostics.choices import as_challengers, no_challenger
 from auditapp.diagnostics.data import partial_periods
 from auditapp.diagnostics.firm import (
@@ -209,8 +209,10 @@ class Firm:
         if estimated and all(unit.predictive for unit in estimated):
             uncertain = [unit.predictive or unit.margins.capital for unit in units.values()]
         tasks: dict[str, Callable[[Progress], Any]] = {
-            "champion": partial(_champion, firm, bootstraps, variants, uncertain)
+            "champion": partial(firm.champion, bootstraps, variants)
         }
+        if uncertain:
+            tasks["predictive"] = partial(firm.predictive, uncertain)
         if self.spec.scenario or self.spec.insurance:
             covers = placed_covers(self.spec, self.lines)
             allocating = stages.variants and self.spec.allocation == "capped"
@@ -305,18 +307,6 @@ class Firm:
     def _findings(self, family: str) -> list[Finding]:
         sparse = sparse_findings(self._pools, self.spec.fewest_losses)
         return [*dependence_findings(self.dependence, family), *sparse]
-
-
-def _champion(
-    firm: Aggregation,
-    bootstraps: Sequence[Resampling],
-    variants: Mapping[Change, Sequence[Array]],
-    uncertain: Sequence[Margin],
-    progress: Progress,
-) -> RunResults:
-    """Each part holds all the simulated years, so side by side they would double the memory."""
-    results = firm.champion(bootstraps, variants, progress)
-    return results + firm.predictive(uncertain, progress) if uncertain else results
 
 
 def _exact(unit: ModelledUnit, levels: Array) -> Array:

@@ -73,7 +73,7 @@ def test_review_show_lists_every_finding(cli, released):
     assert {one["severity"] for one in findings} == {"high", "medium", "low"}
     assert shown.count("  Finding ") == len(findings)
     listed = cli.json("review", "show", FIRM)["findings"]
-    assert listed == [{"number": n, **one} for n, one in enumerate(findings, 1)]
+    assert listed == [{"number": n, "id": None, **one} for n, one in enumerate(findings, 1)]
 
 
 def test_the_trace_and_the_log_name_the_model_file(cli, released):

@@ -84,7 +84,7 @@ def _with_homes(arguments: Sequence[str] | None) -> Sequence[str] | None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     # Modules and rows hold few cycles, and looking for some after every 700 objects is slow.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000, 2, 5)
     atexit.register(gc.freeze)  # Python's last search, on its way out, takes 0.4 s
     with journal.opened() as written:
         try:

@@ -111,6 +111,9 @@ def print_csv(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> None
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
     """Shows the stage of long work on a terminal, and nothing in a log or a pipe."""
+    if not sys.stderr.isatty():
+        yield lambda stage, done=0, total=None: None
+        return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
@@ -122,7 +125,6 @@ def progress_bar() -> Iterator["Progress"]:
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
-        disable=not sys.stderr.isatty(),
     )
 
     def show(stage: str, done: int = 0, total: int | None = None) -> None:

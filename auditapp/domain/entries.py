@@ -24,7 +24,7 @@ class Entry(BaseModel):
 
     # pydantic 2.9 would warn of every field whose name begins with "model_".
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=()
+        frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=(), defer_build=True
     )
 
     @field_validator("*", mode="before")

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
+from types import NoneType
 from typing import Any
 
 from auditapp.domain.results import RunResults
@@ -48,29 +49,37 @@ def rows_as_json(tables: Mapping[str, Sequence[Mapping[str, Any]]]) -> str:
     """A row on each line, which is far quicker to write than an indented document."""
     encode = json.JSONEncoder(allow_nan=False, default=plain).encode
 
-    def line(row: Mapping[str, Any]) -> str:
+    def lines(rows: Sequence[Mapping[str, Any]]) -> str:
         try:
-            return encode(row)
+            text = encode(list(rows))
         except ValueError:  # infinity
-            return encode(plain(row))
+            text = encode(plain(list(rows)))
+        # A quotation mark inside a text is escaped, so only a row can begin like this.
+        start = f"{{{encode(next(iter(rows[0])))}: " if rows else "{"
+        return "[\n" + text[1:].replace(f"}}, {start}", f"}},\n{start}")
 
-    parts = (
-        f"{encode(name)}: [\n" + ",\n".join(map(line, rows)) + "]" for name, rows in tables.items()
-    )
-    return "{" + ",\n".join(parts) + "}\n"
+    return "{" + ",\n".join(f"{encode(n)}: {lines(rows)}" for n, rows in tables.items()) + "}\n"
 
 
 def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    listed = list(rows)
+    writer.writerows(zip(*(_cells([row[name] for row in listed]) for name in columns), strict=True))
     return file.getvalue()
 
 
 def unescaped(cell: str) -> str:
     """A cell of `csv_text` without the marks that keep it from being taken for a formula."""
     return _ESCAPED_FORMULA.sub(r"\1", cell)
+
+
+def _cells(column: list[Any]) -> Iterable[Any]:
+    kinds = set(map(type, column))
+    if kinds <= {float, int, NoneType}:
+        return column
+    return map(_as_text if kinds == {str} else _cell, column)
 
 
 def _cell(value: Any) -> Any:

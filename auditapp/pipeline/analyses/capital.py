@@ -135,30 +135,36 @@ class CapitalAnalysis(AnnualAnalysis):
         return variants_of(changes, self.recorded, self.spec, remodelled)
 
     @cached_property
-    def _challenge(self) -> tuple[RunResults, Challenger | None]:
-        """The challenger's results; and the challenger, if it converged and is to be tested."""
+    def _tested_rival(self) -> Challenger | None:
+        """The challenger, if it converged and is to be tested."""
+        if (rival := self._challenger) and rival.tested:
+            with suppress(NotConvergedError):
+                rival.analysis.to_resample()  # which fits it
+                return rival
+        return None
+
+    def _challenge(self) -> RunResults:
         if (rival := self._challenger) is None:
-            return self._absence, None
+            return self._absence
         try:
             results = without_bound_rows(rival.analysis.models(self.detail))
         except NotConvergedError as error:
-            return no_challenger("not-converged", rival.label.lower(), "champion", error), None
+            return no_challenger("not-converged", rival.label.lower(), "champion", error)
         drifts = isinstance(self.champion, ReconstructionAnalysis) and self.champion.activity
-        results = as_challengers(results, rival.label, rival.reason, shares_trend=not drifts)
-        return results, rival if rival.tested else None
+        return as_challengers(results, rival.label, rival.reason, shares_trend=not drifts)
 
     def fit(self) -> RunResults:
-        return self.champion.fit() + self._challenge[0]
+        return self.champion.fit() + self._challenge()
 
     def tests(self) -> RunResults:
         return self.champion.tests()
 
     def challenger_tests(self) -> RunResults:
-        _, rival = self._challenge
+        rival = self._tested_rival
         return as_challengers(rival.analysis.tests(), rival.label) if rival else RunResults()
 
     def sensitivity(self) -> RunResults:
-        results, (_, rival) = self.champion.sensitivity(), self._challenge
+        results, rival = self.champion.sensitivity(), self._tested_rival
         if rival and isinstance(rival.analysis, ReconstructionAnalysis):
             results += as_challengers(rival.analysis.sensitivity_to_moments(), rival.label)
         return results
@@ -169,7 +175,7 @@ class CapitalAnalysis(AnnualAnalysis):
             self._challenger.analysis.require(kind)
 
     def to_resample(self) -> list[Resampled]:
-        targets, (_, rival) = self.champion.to_resample(), self._challenge
+        targets, rival = self.champion.to_resample(), self._tested_rival
         if targets and rival and self.detail.tests_challenger:
             targets += rival.analysis.to_resample()
         return targets

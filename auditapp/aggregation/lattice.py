@@ -95,16 +95,16 @@ class Lattice:
         cdf = np.concatenate([[self.zero_probability], self._running])
         return x, np.minimum(np.maximum.accumulate(cdf), 1.0)
 
-    @property
+    @cached_property
     def highest_level(self) -> float:
         return float(self._curve[1][-1])
 
     def cdf(self, x: Array) -> Array:
         return np.interp(x, *self._curve)
 
-    def quantile(self, levels: Array) -> Array:
+    def quantile(self, level: float) -> float:
         x, cdf = self._curve
-        return np.interp(levels, cdf, x)
+        return float(np.interp(level, cdf, x))
 
     def limited_mean(self, x: Array) -> Array:
         areas = np.concatenate([[0.0], (1 - self._running).cumsum()])

@@ -128,8 +128,7 @@ class LatticeSum(Distribution):
                 self._first_octaves.update(zip(new, map(int, guessed), strict=True))
             starts = [self._first_octaves[level] for level in wanted]
             self._build(starts)
-            for index, start in zip(beyond_atom, starts, strict=True):
-                quantiles[index] = self._climb(levels[index], start)
+            quantiles[beyond_atom] = list(map(self._climb, wanted, starts))
         return quantiles
 
     def _guess(self, levels: Array) -> Array:
@@ -139,12 +138,12 @@ class LatticeSum(Distribution):
         others = max(self.count.mean() - 1, 0.0) * self.part.limited_mean(largest)
         return np.asarray(largest + others)
 
-    def _climb(self, level: Array, octave: int) -> float:
+    def _climb(self, level: float, octave: int) -> float:
         while level > self._lattice(octave).highest_level:
             if (octave := octave + 1) > FURTHEST_OCTAVE:
                 return math.inf
         while True:
-            quantile = float(self._lattice(octave).quantile(level))
+            quantile = self._lattice(octave).quantile(level)
             shorter = math.ceil(math.log2(quantile / self._typical)) if quantile else 0
             shorter = min(max(shorter, -FURTHEST_OCTAVE), FURTHEST_OCTAVE)
             if shorter >= octave or level > self._lattice(shorter).highest_level:

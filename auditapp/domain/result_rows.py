@@ -83,10 +83,10 @@ BOUND = "largest_loss"
 """The topic of the statistic that is at the bound."""
 
 
-def row_of(kind: type[Any], cells: Any) -> Any:
+def row_of(kind: type[Any], cells: Any, **changed: object) -> Any:
     """From a cell for every field, by name. A frozen dataclass's constructor is far slower."""
     row = object.__new__(kind)
-    object.__setattr__(row, "__dict__", dict(cells))
+    object.__setattr__(row, "__dict__", dict(cells, **changed))
     return row
 
 

@@ -118,8 +118,7 @@ class RunResults:
 
     def as_unit(self, name: str) -> "RunResults":
         tables = (getattr(self, table) for table in TABLES)
-        named = (tuple(row_of(type(r), vars(r) | {"unit": name}) for r in rows) for rows in tables)
-        return RunResults(*named)
+        return RunResults(*(tuple(row_of(type(r), vars(r), unit=name) for r in t) for t in tables))
 
     def of_models(self, names: Collection[str]) -> "RunResults":
         """Without the rows that describe any other model."""

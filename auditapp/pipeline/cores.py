@@ -30,7 +30,7 @@ from auditapp.domain.errors import WorkersLostError
 Result = TypeVar("Result")
 
 _IDLE_SECONDS = 300
-_KEPT_BYTES = 30 * 2**20
+_KEPT_BYTES = 2**23
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

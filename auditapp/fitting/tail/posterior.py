@@ -7,7 +7,6 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import logsumexp
 
 from auditapp.distributions.piecewise import PiecewisePareto
 from auditapp.domain.arrays import Array
@@ -112,7 +111,13 @@ class TailPosterior:
     @cached_property
     def predictive(self) -> PiecewisePareto:
         """At each knot, the weighted mean of the shapes' chances of exceeding it."""
-        return self._summarised(lambda hazards, weights: -logsumexp(np.log(weights) - hazards, 1))
+
+        def mean(hazards: Array, weights: Array) -> Array:
+            least = hazards.min(axis=1)
+            gaps = np.maximum(least[:, None] - hazards, -700.0)  # exp is slow where it underflows
+            return np.asarray(least - np.log(np.exp(gaps) @ weights))
+
+        return self._summarised(mean)
 
     @cached_property
     def median(self) -> PiecewisePareto:

@@ -51,12 +51,10 @@ def losses_of(data: LossData, spec: Spec, *, as_counted: bool = False) -> Losses
     wanted = {"used", "external"} if spec.external_losses == "severity" else {"used"}
     wanted |= set() if as_counted else {"below-common-threshold"}
     rows = [loss for loss in data.records if loss.status in wanted]
-    positive, common = [loss for loss in rows if loss.amount], data.facts.threshold
+    positive, common = [loss for loss in rows if loss.amount], float(data.facts.threshold)
     amounts = np.array([float(loss.amount) for loss in positive])
-    thresholds = np.array(
-        [float(common if (t := loss.threshold) is None else t) for loss in positive]
-    )
-    least = float(common) if as_counted else spec.severity_threshold
+    thresholds = np.array([common if (t := r.threshold) is None else float(t) for r in positive])
+    least = common if as_counted else spec.severity_threshold
     if least is not None and not as_counted and thresholds.size and least < thresholds.min():
         raise InputError(
             f"The dataset holds losses from {thresholds.min():g} up, so it cannot be fitted from "
@@ -70,9 +68,11 @@ def losses_of(data: LossData, spec: Spec, *, as_counted: bool = False) -> Losses
     drawn = np.random.default_rng(task_seed(spec.seed, "same date")).permutation(by_size)
     order = drawn[np.argsort(days[drawn], kind="stable")]
     kept = order[(amounts >= limits)[order]]
-    external = sum(positive[row].status == "external" for row in kept.tolist())
+    external = int(np.array([loss.status == "external" for loss in positive])[kept].sum())
     left_out = len(rows) - len(positive), order.size - kept.size
-    caps = np.maximum([float(loss.policy_limit or np.inf) for loss in positive], limits)[kept]
+    caps = np.maximum([float(c) if (c := r.policy_limit) else np.inf for r in positive], limits)[
+        kept
+    ]
     known = np.minimum(amounts[kept], caps)
     year_end = data.facts.options.year_end
     return Losses(known, limits[kept], days[kept], lines[kept], *left_out, external, caps, year_end)

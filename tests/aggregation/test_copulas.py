@@ -5,7 +5,7 @@ from scipy import integrate, stats
 from auditapp import compound
 from auditapp.aggregation.convolution import sequential_figures
 from auditapp.aggregation.copulas import kendall_matrix, repaired, with_tau
-from auditapp.aggregation.firm_model import Margin, SimulatedYears
+from auditapp.aggregation.firm_model import Margin, SimulatedYears, drawn_levels, figures_of_draws
 from auditapp.aggregation.independent import IndependentSum
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.distributions.counts import exactly
@@ -133,3 +133,12 @@ def test_a_replicate_of_the_sum_is_that_of_its_units_joined_afresh(margins):
     ).figures_and_errors(LEVELS)
     stretched = multiples[0] * scenarios.figures_and_errors(LEVELS)[0]
     assert stretched[0] == pytest.approx(afresh[0][0], rel=0.03)
+
+
+@pytest.mark.parametrize(("family", "tau"), [("student-t", 0.3), ("gumbel", 0.999), ("clayton", 0)])
+def test_the_figures_are_the_same_without_holding_every_year(margins, family, tau):
+    three = [*margins, margins[0]]
+    draws = drawn_levels(copula(family, tau, 3), 200_000, np.random.default_rng(1))
+    expected = drawn(three, family, tau).figures_and_errors(LEVELS)
+    found = figures_of_draws(three, 200_000, draws, LEVELS)
+    assert np.array(found) == pytest.approx(np.array(expected), rel=1e-6)

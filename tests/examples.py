@@ -110,25 +110,32 @@ class Reader(ExitStack):
         self._cli.ok("fit", "frequency", "losses.csv", "--name", "capital", *options)
         self._cli.ok("review", "submit", "capital", "-m", "Please", *options)
 
-    def _run_and_answer(self, losses, unanswered=()):
+    def _run_and_answer(self, losses):
         Path("losses.csv").write_text(losses)
         Path("small.toml").write_text('severities = ["lognormal"]\nmoments = 2\nreplicates = 10\n')
         quick = "--config", "small.toml", "--no-validation"
         run = self._cli.json("run", "losses.csv", "--name", "capital", *quick)
-        for code in {one["code"] for one in run["findings"]}.difference(unanswered):
+        for code in {one["code"] for one in run["findings"]}:
             self._cli.ok("review", "respond", 1, code, "-m", "Checked")
 
-    def _before_life_cycle(self):
+    def _before_approver(self):
         self._run_and_answer(loss_csv())
+        self._cli.ok("review", "submit", "capital", "-m", "Please")
 
-    def _before_audit(self):
-        self._run_and_answer(loss_csv() + "2020-03-04,9000000\n", ["dominant-loss"])
+    def _before_auditor(self):
+        self._before_approver()
+        with self._as_reviewer("reviewer"):
+            self._cli.ok("review", "approve", "capital", "-m", "Agreed")
+        self._cli.ok("report", "capital", "--output", "capital.pdf")
+        self._cli.ok("runs", "export", "capital", "--output", "capital.zip")
+
+    def _before_administrator(self):
         Path("losses.csv").write_text(loss_csv())
         Path("shared").mkdir()
         self._stand_ins |= {"/srv/capital": "shared", "chgrp risk": f"chgrp {os.getgid()}"}
         self._submit("--db", "shared/auditapp.db")
         self._start_postgres()
-        self._submit("--db", self._server)
+        self._administer("CREATE ROLE owner LOGIN; ALTER SCHEMA public OWNER TO owner")
 
     def _before_database(self):
         def refuse(*_, **__):
@@ -140,8 +147,6 @@ class Reader(ExitStack):
             assert self._cli("fit", "frequency", "losses.csv").status == 1
         [file] = Path().glob("unstored-run-*")
         file.rename("unstored-run-1f0c9a2e.json")
-        self._start_postgres()
-        self._administer("CREATE ROLE owner LOGIN; GRANT CREATE ON SCHEMA public TO owner")
 
     def _before_input(self):
         book = openpyxl.Workbook()
@@ -152,11 +157,6 @@ class Reader(ExitStack):
         Path("2023.csv").write_text(loss_csv(1, "2023-01-01", "2023-12-31"))
         later = loss_csv(2, "2024-01-01", "2024-12-31")
         Path("2024.csv.gz").write_bytes(gzip.compress(later.encode()))
-
-    def _before_monitoring(self):
-        Path("losses.csv").write_text(loss_csv())
-        surge = loss_csv(3, "2023-04-01", "2023-12-31", per_year=180).partition("\n")[2]
-        Path("2023.csv").write_text(loss_csv(2, "2023-01-01", "2023-03-31") + surge)
 
     def _before_report(self):
         Path("losses.csv").write_text(loss_csv())

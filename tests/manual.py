@@ -6,11 +6,13 @@ from collections import defaultdict
 
 import typer
 
+import auditapp
 from auditapp.cli import app
 from auditapp.domain.marks import Group, Until, allowed, marks
 from auditapp.domain.read_options import KEYS
 from auditapp.domain.results import TABLES
 from auditapp.domain.spec import Spec
+from auditapp.services.notebook.result import Run
 from auditapp.wording import sentences
 
 
@@ -47,6 +49,37 @@ def _shared(group):
                 typed = _usage(option), option.help
                 found[option.name.removeprefix(f"{group}_")][typed].append(name)
     return found
+
+
+def _summary(text):
+    return text.partition("\n\n")[0].replace("``", "`")
+
+
+def command_list():
+    rows = []
+    for name, command in commands():
+        arguments = (one.metavar for one in command.params if not one.opts[0].startswith("-"))
+        rows.append((f"`{' '.join([name, *arguments])}`", _summary(command.help)))
+    return _table(("Command", "What it does"), sorted(rows))
+
+
+def _called(name, function):
+    """With its arguments and their defaults, and without their types."""
+    if not inspect.isfunction(function):
+        return f"`{name}`", _summary(inspect.getdoc(function))
+    given = inspect.signature(function).parameters.values()
+    plain = [one.replace(annotation=one.empty) for one in given if one.name != "self"]
+    return f"`{name}{inspect.Signature(plain)}`", _summary(inspect.getdoc(function))
+
+
+def functions():
+    names = sorted(auditapp.__all__, key=lambda name: (name[0].isupper(), name))
+    return _table(("Name", "Purpose"), (_called(name, getattr(auditapp, name)) for name in names))
+
+
+def members_of_a_run():
+    methods = inspect.getmembers(Run, inspect.isfunction)
+    return _table(("Method", "Purpose"), (_called(*pair) for pair in methods if pair[0][0] != "_"))
 
 
 def settings():
@@ -86,18 +119,16 @@ def reading_options():
 
 
 def own_options():
-    rows = (
-        (
-            f"`{name}`",
-            _usage(option),
-            sentences(option.help, option.default and f"Default: `{option.default}`."),
-        )
-        for name, command in commands()
-        for option in command.params
-        if option.opts[0].startswith("--")
-        and not option.name.startswith(("common_", "reading_", "settings_"))
-    )
-    return _table(("Command", "Option", "Meaning"), rows)
+    """Commands that have the very same option share a row."""
+    takers = defaultdict(list)
+    for name, command in commands():
+        for option in command.params:
+            is_shared = option.name.startswith(("common_", "reading_", "settings_"))
+            if option.opts[0].startswith("--") and not is_shared:
+                meaning = sentences(option.help, option.default and f"Default: `{option.default}`.")
+                takers[_usage(option), meaning].append(name)
+    rows = ((_code(names), *option) for option, names in takers.items())
+    return _table(("Command", "Option", "Meaning"), sorted(rows, key=lambda row: row[0]))
 
 
 def _entry(name, row):

@@ -26,7 +26,7 @@ WITH_EXAMPLES = [
     if re.search(
         r"(?m)^(auditapp |```python)", "".join(re.findall(r"(?s)```\w+\n.*?```", path.read_text()))
     )
-    and path.stem not in ("annual-run", "assessment")
+    and path.stem not in ("annual-run", "validator")
 ]
 on_sqlite = pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 
@@ -39,16 +39,19 @@ def test_every_command_and_option_is_documented():
     for name, command in manual.commands():
         assert f"`{name}" in page("commands")
         for flag in (flag for option in command.params for flag in option.opts):
-            assert not flag.startswith("--") or f"`{flag}" in page("commands") + page("options")
+            assert not flag.startswith("--") or f"`{flag}" in page("commands") + page("settings")
 
 
 @pytest.mark.parametrize(
     ("file", "name", "write"),
     [
-        ("commands.md", "settings", manual.settings),
-        ("options.md", "shared options", manual.shared_options),
-        ("options.md", "reading options", manual.reading_options),
-        ("options.md", "own options", manual.own_options),
+        ("settings.md", "settings", manual.settings),
+        ("commands.md", "commands", manual.command_list),
+        ("commands.md", "shared options", manual.shared_options),
+        ("commands.md", "reading options", manual.reading_options),
+        ("commands.md", "own options", manual.own_options),
+        ("python.md", "functions", manual.functions),
+        ("python.md", "members of a run", manual.members_of_a_run),
         ("database.md", "result tables", manual.result_tables),
         ("audit.md", "allowances", manual.allowances),
     ],
@@ -76,7 +79,7 @@ def test_each_command_that_a_setting_names_has_its_option():
 @pytest.mark.parametrize(
     ("names", "where"),
     [
-        (Spec.model_fields, "commands"),
+        (Spec.model_fields, "settings"),
         ([*metadata.tables, *VIEWS], "database"),
         (auditapp.__all__, "python"),
     ],
@@ -112,7 +115,7 @@ def test_the_annual_run_works_as_it_is_written(cli, reader):
 @pytest.mark.acceptance
 @on_sqlite
 def test_the_assessment_works_as_it_is_written(reader):
-    reader.follow(ROOT / "docs" / "assessment.md")
+    reader.follow(ROOT / "docs" / "validator.md")
     assert "The claim is replicated" in first_page("validation.pdf")
     assert "sigma = 1.6 is too small" in first_page("validation.pdf")
 

@@ -166,7 +166,7 @@ BY_TOPIC: Mapping[str, Sequence[Kind]] = {
             "only for a challenger within 2 of the lowest BIC. It is also medium if only "
             "`largest_loss` makes TVaR finite",
             remedy="Judge whether losses are bounded in practice, and state [the "
-            "bound](commands.md#a-largest-loss)"),
+            "bound](settings.md#a-largest-loss)"),
         Kind("heavier-than-assumed", "The tail is heavier than assumed", "Fit",
             when="The largest losses or totals have a tail index below 1, with 99% confidence. The "
             "weighted tail or the reconstruction assumes a lighter tail beyond them",
@@ -174,7 +174,7 @@ BY_TOPIC: Mapping[str, Sequence[Kind]] = {
         Kind("implausible", "Capital is far above experience", "Fit",
             when="The annual VaR is over 20 times the worst recorded year",
             remedy="Compare it with the firm's exposure, and consider [a largest "
-            "loss](commands.md#a-largest-loss)"),
+            "loss](settings.md#a-largest-loss)"),
         Kind("infinite-var", "VaR is too large to compute", "Fit",
             when="The headline VaR is beyond the numbers that the calculation can hold",
             remedy="Check the severity's parameters and their order"),
@@ -270,7 +270,7 @@ BY_TOPIC: Mapping[str, Sequence[Kind]] = {
     "Assessments": (
         Kind("not-replicated", "A claim is not replicated", "Arithmetic", is_cause=True,
             when="A claimed figure differs from the recomputed one by more than [can be "
-            "explained](assessment.md#set-it-against-the-losses)",
+            "explained](stated-models.md#the-assessment)",
             remedy="Ask the owner how it was computed"),
         Kind("truncation-ignored", "The fit ignores the threshold", "Fit", is_cause=True,
             when="The parameters do not follow from the losses, and are close to a fit that "
@@ -303,7 +303,7 @@ BY_TOPIC: Mapping[str, Sequence[Kind]] = {
             "the tail is only exponential or lighter, and the losses do not support that",
             remedy="Ask for a family with a heavier tail"),
         Kind("unstated-tail", "The tail of a splice has two readings", "Fit", is_cause=True,
-            when="A [splice](commands.md#the-tail-of-a-splice) does not say what its tail "
+            when="A [splice](stated-models.md#the-tail-of-a-splice) does not say what its tail "
             "describes, and VaR differs by over 1% between the readings. It is high if that is "
             "over 10%. It is low for `gpd`, whose usual meaning is clear. `compound` and "
             "`stated_model` raise it too",

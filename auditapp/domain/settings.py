@@ -154,7 +154,7 @@ class Settings(Entry):
     largest_loss: Annotated[float | None, Group.UNIT, Group.AMOUNT, Init.BOUND] = setting(
         None, "an amount above zero, and at most 1e100", gt=0, le=1e100, examples=[5e8]
     )
-    """The severity is conditioned on no loss above [this amount](commands.md#a-largest-loss)."""
+    """The severity is conditioned on no loss above [this amount](settings.md#a-largest-loss)."""
     largest_loss_reason: Annotated[OneLine | None, Group.UNIT, Init.BOUND] = setting(
         None,
         "text in quotes, of at most 2000 characters",
@@ -318,7 +318,7 @@ class Settings(Entry):
     """For simulated losses, the annual frequency and the severity that they came from. The further
     sources of scenarios are added to it."""
     stated_model: tuple[str, str] | None = setting(None, _MODEL)
-    """A [model](commands.md#stated-models) that becomes the champion without being fitted."""
+    """A [model](stated-models.md) that becomes the champion without being fitted."""
     model_file: ModelFile | None = setting(None, "left out, because auditapp assess sets it")
     """What `assess` read from the model file."""
     look: Annotated[Look | None, Until("release-2", None)] = setting(

@@ -107,7 +107,7 @@ def behind_nginx(serve, tmp_path):
     nginx = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin") or unavailable("No nginx")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    manual = (Path(__file__).parents[2] / "docs" / "web.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "administrator.md").read_text()
     hashed = base64.b64encode(hashlib.sha1(b"password").digest()).decode()
     (tmp_path / "people").write_text(f"maker:{{SHA}}{hashed}\nchair:{{SHA}}{hashed}\n")
     with ExitStack() as stack:

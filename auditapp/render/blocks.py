@@ -199,6 +199,11 @@ def section(title: str, parts: Parts, key: str = "") -> Section:
     return Section(title, blocks_of(parts), key)
 
 
+def numbered(sections: Iterable[Section]) -> list[Section]:
+    """Those that are not empty, from 1."""
+    return [part.numbered(str(place)) for place, part in enumerate(filter(None, sections), 1)]
+
+
 def walk(blocks: Iterable[Block], unit: str = "") -> Iterator[tuple[Block, str]]:
     """Every block in the order of reading, with the unit that it is about."""
     for block in blocks:

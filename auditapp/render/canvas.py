@@ -50,6 +50,12 @@ def label_whole_numbers(axes: Axes, most: int = 10) -> None:
     axes.ticklabel_format(axis="x", useOffset=False)
 
 
+def label_rows(axes: Axes, labels: Sequence[str]) -> None:
+    """Along y, with the first at the top."""
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+
+
 def log_ticks(axis: Axis, most: int | None = None, steps: Sequence[float] = (1.0,)) -> None:
     """For a logarithmic axis: at those `steps` of each power of ten, and no minor ones."""
     from matplotlib.ticker import LogLocator, NullLocator

@@ -8,6 +8,7 @@ from typing import get_args
 
 from auditapp.domain.findings import Grade
 from auditapp.domain.life.inventory import TYPED, DueItem, Model, due_items
+from auditapp.domain.life.state import TrackedFinding
 from auditapp.domain.records import AuditEvent
 from auditapp.render.blocks import (
     Document,
@@ -18,6 +19,7 @@ from auditapp.render.blocks import (
     Table,
     Text,
     blocks_of,
+    numbered,
     section,
 )
 from auditapp.render.cells import Cell, amount, number
@@ -38,21 +40,21 @@ def state_cell(model: Model) -> Cell:
     return Cell(_STATES.get(model.state, model.state.capitalize()), style=style)
 
 
+def _unclosed(*models: Model) -> list[TrackedFinding]:
+    return [row for model in models for row in model.life.findings if not row.closed]
+
+
 def _measure(model: Model) -> str:
-    top = model.figure
-    return (
-        sentences(measure_name("var", top.level), top.amount_unit and f"in {top.amount_unit}")
-        if top
-        else ""
-    )
+    if not (top := model.figure):
+        return ""
+    return sentences(measure_name("var", top.level), top.amount_unit and f"in {top.amount_unit}")
 
 
 def models_table(models: Sequence[Model]) -> Table:
     measures = {_measure(model) for model in models} - {""}
 
     def cells(model: Model) -> dict[str, Cell]:
-        unclosed = [row for row in model.life.findings if not row.closed]
-        review = model.next_review
+        unclosed, review = _unclosed(model), model.next_review
         return {
             "Model": Cell(model.name),
             "Tier": number(model.life.entry.get("tier")),
@@ -91,13 +93,8 @@ def due_table(items: Sequence[DueItem], day: date, caption: str = "") -> Table:
         }
         for item in items
     )
-    return Table(
-        rows,
-        caption,
-        "Due",
-        "findings small",
-        {"Due": 18, "State": 16, "Model": 26, "Kind": 24, "Owner": 24},
-    )
+    widths = {"Due": 18, "State": 16, "Model": 26, "Kind": 24, "Owner": 24}
+    return Table(rows, caption, "Due", "findings small", widths)
 
 
 def in_force_in_words(model: Model) -> str:
@@ -177,7 +174,7 @@ def one_model(model: Model) -> Parts:
 def concerns_of(model: Model) -> list[str]:
     day, opinion = model.day, model.opinion
     overdue = Counter(item.kind for item in model.deadlines() if item.due < day)
-    high = sum(row.severity == "high" and not row.closed for row in model.life.findings)
+    high = sum(row.severity == "high" for row in _unclosed(model))
     last = model.approvals[-1].terms if model.approvals else None
     concerns = (
         model.is_altered and "Its records do not match the audit chain.",
@@ -204,8 +201,7 @@ def _front(
 ) -> Parts:
     in_use = [model for model in models if not model.life.retired]
     states = Counter(str(state_cell(model).value).lower() for model in in_use)
-    unclosed = [row for model in in_use for row in model.life.findings if not row.closed]
-    unclosed.sort(key=lambda row: get_args(Grade).index(row.severity))
+    unclosed = sorted(_unclosed(*in_use), key=lambda row: get_args(Grade).index(row.severity))
     lines = [
         "Their states are: "
         f"{', '.join(f'{count:,} {state}' for state, count in states.items()) or 'none'}.",
@@ -234,7 +230,7 @@ def _concerns_table(
 
 
 def _ageing(models: Sequence[Model], day: date) -> Table:
-    unclosed = [row for model in models for row in model.life.findings if not row.closed]
+    unclosed = _unclosed(*models)
     counts = Counter(
         (row.severity, bisect_left(_AGES, (day - row.opened_on).days)) for row in unclosed
     )
@@ -279,26 +275,12 @@ def _sections(
         "What is due",
         [due_table(items[:most], day, first(len(items), "What is overdue or soon due."))],
     )
-    high = [
-        (m.name, row)
-        for m in in_use
-        for row in m.life.findings
-        if row.severity == "high" and not row.closed
-    ]
-    high.sort(key=lambda pair: pair[1].opened_on)
-    oldest = life_tables.tracked_table([row for _, row in high[:most]], day)
-    rows = (
-        {"Model": Cell(name), **row.cells}
-        for (name, _), row in zip(high, oldest.rows, strict=False)
-    )
+    high = [row for row in _unclosed(*in_use) if row.severity == "high"]
+    high.sort(key=lambda row: row.opened_on)
     caption = first(len(high), "The open high findings, the oldest first.")
-    yield section(
-        "Findings",
-        [
-            _ageing(in_use, day),
-            Table(rows, caption, "High findings", oldest.style, {**oldest.widths, "Model": 22}),
-        ],
-    )
+    oldest = life_tables.tracked_table(high[:most], day, caption, "High findings", with_model=True)
+    oldest.rows = [Row({"Model": None, **row.cells}) for row in oldest.rows]  # that column first
+    yield section("Findings", [_ageing(in_use, day), oldest])
     overlays = (overlay for model in in_use for overlay in model.overlays)
     yield section(
         "Overlays",
@@ -319,7 +301,6 @@ def committee_document(
         ("As of", str(day)),
         (f"Chain's head, event {head.sequence}", Cell(head.hash, style="hash")),
     ]
-    parts = filter(None, _sections(models, day, concerns, None if in_full else _MOST_ON_PAGES))
     return Document(
         title="Model risk committee report",
         entity=style.entity or "Model inventory",
@@ -331,7 +312,7 @@ def committee_document(
         footer=f"Audit event {head.sequence} · {head.hash[:16]}",
         front=blocks_of(_front(models, day, concerns)),
         control=section("Document control", [Table.of_facts(facts)], "control"),
-        sections=[part.numbered(str(place)) for place, part in enumerate(parts, 1)],
+        sections=numbered(_sections(models, day, concerns, None if in_full else _MOST_ON_PAGES)),
         paper=style.paper,
         logo=style.logo and checked_logo(style.logo),
     )

@@ -7,7 +7,16 @@ from string import ascii_uppercase
 from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.results import RunResults
 from auditapp.domain.titles import REPORT_TITLES
-from auditapp.render.blocks import Document, Painter, Parts, Section, blocks_of, section, walk
+from auditapp.render.blocks import (
+    Document,
+    Painter,
+    Parts,
+    Section,
+    blocks_of,
+    numbered,
+    section,
+    walk,
+)
 from auditapp.render.logo import checked_logo
 from auditapp.reporting.drawing.catalogue import painters_of
 from auditapp.reporting.inputs import Medium, ReportData, ReportStyle
@@ -26,7 +35,7 @@ from auditapp.reporting.sections import (
 )
 from auditapp.reporting.sections.assessment import assessment
 from auditapp.reporting.sections.data import data as the_data
-from auditapp.reporting.sections.findings import findings, findings_table
+from auditapp.reporting.sections.findings import findings, findings_beside_a_model, findings_table
 from auditapp.reporting.sections.first_page import first_page
 from auditapp.reporting.sections.lineage import control, expectations, lineage, related_runs
 from auditapp.reporting.sections.method import method
@@ -136,27 +145,22 @@ BESIDE_A_MODEL = {"monitoring": monitoring, "projection": projection}
 """The sections of each kind of run that stores no model."""
 
 
-def _document_beside_a_model(data: ReportData, style: ReportStyle, medium: Medium) -> Document:
-    header = data.run.header
-    currency = (header.test_dataset or header.dataset).facts.unit_called(style.currency)
-    view, kind = View(data.run, data.run.results.whole, currency), BESIDE_A_MODEL[header.kind]
-    findings = monitoring.findings_table(view) or "The run raised no findings."
+def _document_beside_a_model(data: ReportData, style: ReportStyle) -> Document:
+    view, kind = View.of(data.run, style.currency), BESIDE_A_MODEL[data.run.header.kind]
     body = (
-        *kind.sections(view, with_charts=medium == "pages"),
-        section("Findings and responses", [findings], "findings"),
+        *kind.sections(view),
+        section("Findings and responses", findings_beside_a_model(view), "findings"),
         kind.method(view),
         section("Lineage", lineage(view, data), "lineage"),
     )
-    sections = [part.numbered(str(n)) for n, part in enumerate(filter(None, body), 1)]
-    return _document(view, data, style, kind.first_page(view), sections)
+    return _document(view, data, style, kind.first_page(view), numbered(body))
 
 
 def report_document(data: ReportData, style: ReportStyle, medium: Medium) -> Document:
     if data.run.header.kind in BESIDE_A_MODEL:
-        return _document_beside_a_model(data, style, medium)
+        return _document_beside_a_model(data, style)
     run, sources = with_relatives(data.run, data.relatives)
-    currency = run.header.dataset.facts.unit_called(style.currency)
-    view = View(run, run.results.whole, currency, sources=sources)
+    view = replace(View.of(run, style.currency), sources=sources)
     view = replace(view, painters=_painters(view, view.results, medium, data))
     most_years = _YEARS_ON_A_PAGE if medium == "pages" else None
     further = evidence(view)
@@ -174,7 +178,7 @@ def report_document(data: ReportData, style: ReportStyle, medium: Medium) -> Doc
         section("Opinion, approval and overlays", life.review(run), "review"),
         *results_sections(view),
         section("The runs about this model", related_runs(view, data), "related"),
-        section("Stress tests", stress_runs(view, data, with_chart=medium == "pages"), "stresses"),
+        section("Stress tests", stress_runs(view, data, on_pages=medium == "pages"), "stresses"),
         section("What moved", moved, "movement" if data.explained else ""),
         section("The record against real years", record.record(view, most_years), "record"),
         section("Findings and responses", findings(view), "findings"),
@@ -197,7 +201,7 @@ def report_document(data: ReportData, style: ReportStyle, medium: Medium) -> Doc
         section("Basel's standardised capital", figures.standardised(view), "standardised"),
         section("Lineage", lineage(view, data), "lineage"),
     )
-    sections = [part.numbered(str(n)) for n, part in enumerate(filter(None, body), 1)]
+    sections = numbered(body)
     sections[0] = replace(sections[0], style="summary")
     letters = iter(ascii_uppercase)
     first, *others = (part.numbered(next(letters)) for part in appendices if part)

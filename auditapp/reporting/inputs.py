@@ -60,13 +60,10 @@ class ReportData:
     @property
     def compared(self) -> EarlierRun | None:
         """The last approved version; or, if there is none, the last that has a figure."""
-        return self.last_approved or next((r for r in self.earlier if r.figure is not None), None)
+        approved = next((run for run in self.earlier if run.review_status.approved_by), None)
+        return approved or next((run for run in self.earlier if run.figure is not None), None)
 
     @property
     def listed(self) -> Sequence[EarlierRun]:
         """Those of the earlier runs that the report has room for."""
         return self.earlier[:8]
-
-    @property
-    def last_approved(self) -> EarlierRun | None:
-        return next((run for run in self.earlier if run.review_status.approved_by), None)

@@ -113,6 +113,10 @@ def _tests(rows: Sequence[ValidationResult], noun: str) -> _Evidence:
     return "Caution" if verdicts["fail"] else "No concern", told
 
 
+def _found(parts: Sequence[str], otherwise: str) -> _Evidence:
+    return ("No concern", " ".join(parts)) if parts else ("Not tested", otherwise)
+
+
 def _range(values: Sequence[float]) -> str:
     return interval(min(values), max(values))
 
@@ -129,11 +133,7 @@ def _stability(view: View) -> _Evidence:
         parts.append(f"The stresses give up to {figure(shocked[0].value)}.")
     if not parts and run.results.sensitivities:
         parts.append("Each unit was fitted again with small changes to its data.")
-    return (
-        ("No concern", " ".join(parts))
-        if parts
-        else ("Not tested", "This run made no sensitivity analysis.")
-    )
+    return _found(parts, "This run made no sensitivity analysis.")
 
 
 def _arithmetic(run: StoredRun) -> _Evidence:
@@ -154,9 +154,7 @@ def _arithmetic(run: StoredRun) -> _Evidence:
     if (error := results.headline.numerical_error) is not None:
         size = "below 0.01%" if error < 1e-4 else f"about {figure(100 * error, 1)}%"
         parts.append(f"The numerical error is {size}.")
-    return (
-        ("No concern", " ".join(parts)) if parts else ("Not tested", "No second method was used.")
-    )
+    return _found(parts, "No second method was used.")
 
 
 def _dependence(run: StoredRun) -> _Evidence:

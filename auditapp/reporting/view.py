@@ -32,10 +32,11 @@ class View:
     sources: Sources = field(default_factory=Sources)
 
     @classmethod
-    def of(cls, run: StoredRun) -> "View":
+    def of(cls, run: StoredRun, currency: str | None = None) -> "View":
+        """Of the whole. `currency` is a report's own name for the unit of money."""
         header = run.header
         dataset = (header.spec.look and header.test_dataset) or header.dataset
-        return cls(run, run.results.whole, dataset.facts.amount_unit)
+        return cls(run, run.results.whole, dataset.facts.unit_called(currency))
 
     @cached_property
     def before_scenarios(self) -> "View":
@@ -83,9 +84,10 @@ class View:
     def is_stated(self) -> bool:
         return bool(stated_in(self.run.header.spec))
 
-    @property
+    @cached_property
     def is_money(self) -> bool:
-        return self.champion.fitted_to != "counts"
+        champion = self.results.champion  # a look and a projection have none
+        return not champion or champion.fitted_to != "counts"
 
     @property
     def money(self) -> str:

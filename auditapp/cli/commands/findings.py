@@ -167,7 +167,6 @@ def list_findings(
 
     Example: auditapp findings list --model capital --open
     """
-    from auditapp.render.blocks import Table
     from auditapp.reporting.sections.life_tables import tracked_table
     from auditapp.services.life import findings, inventory
     from auditapp.services.life.documents import finding_document
@@ -181,13 +180,7 @@ def list_findings(
             "findings", [finding_document(row, day) for row in found], _COLUMNS.split()
         )
         return
-    pairs = zip(found, tracked_table(found[:_ON_A_SCREEN], day).rows, strict=False)
-    say_blocks(
-        Table(
-            {"ID": None, "Model": None if model else row.model, **cells.cells}
-            for row, cells in pairs
-        )
-    )
+    say_blocks(tracked_table(found[:_ON_A_SCREEN], day, with_model=not model))
     say_unshown(len(found) - _ON_A_SCREEN)
 
 

@@ -43,7 +43,7 @@ def print_run(run: StoredRun) -> None:
 def _details(view: View) -> Parts:
     """The report's own sections, less those about the file, the review and each unit."""
     if kind := BESIDE_A_MODEL.get(view.run.header.kind):
-        yield from (*kind.first_page(view), *kind.sections(view, with_charts=False))
+        yield from (*kind.first_page(view), *kind.sections(view))
         return
     yield from (period_in_words(view), *life.in_brief(view.run))
     if view.results.bridge_steps and not view.results.stresses:

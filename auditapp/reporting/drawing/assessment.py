@@ -25,9 +25,7 @@ _LONGEST_LABEL, _MOST_STRESSES = 62, 20
 def _bars(labels: list[str], level: float, draw: Callable[[Axes], None]) -> Painter:
     def paint(sheet: Figure) -> None:
         axes = canvas.new_axes(sheet, measure_name("var", level))
-        shown = [for_a_page(shortened(label, _LONGEST_LABEL)) for label in labels]
-        axes.set_yticks(range(len(labels)), shown)
-        axes.set_ylim(len(labels) - 0.4, -0.6)
+        canvas.label_rows(axes, [for_a_page(shortened(text, _LONGEST_LABEL)) for text in labels])
         axes.locator_params(axis="x", nbins=5)
         canvas.label_amounts(axes.xaxis)
         draw(axes)

@@ -78,8 +78,7 @@ def comparison(rows: Rows, champion: RiskMeasure) -> Painter:
 
 
 def _marks(figure: Figure, rows: Rows, champion: RiskMeasure) -> None:
-    label = measure_name(champion.measure, champion.level)
-    axes = canvas.new_axes(figure, label, "")
+    axes = canvas.new_axes(figure, measure_name(champion.measure, champion.level))
     edge = _FURTHEST * champion.value
     extent = [min(value, edge) for row in rows.values() for value in row]
     if champion.lower and champion.upper and math.isfinite(champion.lower):
@@ -94,7 +93,6 @@ def _marks(figure: Figure, rows: Rows, champion: RiskMeasure) -> None:
         axes.plot(within, [height] * len(within), "o", **style)
         if max(row) > edge:
             axes.plot(edge, height, ">", **style)
-    axes.set_yticks(range(len(rows)), list(rows))
-    axes.set_ylim(len(rows) - 0.4, -0.6)
+    canvas.label_rows(axes, list(rows))
     axes.grid(axis="y", linewidth=0.3, color=DATA)
     canvas.log_amounts(axes, min(extent), max(extent))

@@ -44,22 +44,16 @@ def draw_tail(axes: Axes, curves: Curves, period: str) -> None:
     if "observed" in curves:
         axes.plot(*curves["observed"], "o", label="Observed", **DOTS)
     for (name, curve), style in zip(fitted.items(), ("-", "--", ":"), strict=False):
-        width, label = (
-            1.3 if style == "-" else 0.9,
-            "Model" if name == "fitted" else as_heading(model_title(name)),
-        )
+        width = 1.3 if style == "-" else 0.9
+        label = "Model" if name == "fitted" else as_heading(model_title(name))
         axes.plot(*curve, style, color=MODEL, linewidth=width, label=label)
     axes.legend(loc="lower left", fontsize=6, handlelength=1.6, labelspacing=0.2)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda chance, _: f"1 in {1 / chance:,.0f}")
     canvas.log_ticks(axes.yaxis)
     losses = [loss for x, _ in curves.values() for loss in x]
-    canvas.log_amounts(
-        axes,
-        min(losses),
-        max(losses),
-        narrow=max(losses) > 300 * min(losses) or axes.bbox.width < 200,
-    )
+    narrow = max(losses) > 300 * min(losses) or axes.bbox.width < 200
+    canvas.log_amounts(axes, min(losses), max(losses), narrow=narrow)
 
 
 def _tail_index(figure: Figure, curves: Curves, period: str) -> None:

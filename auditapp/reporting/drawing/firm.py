@@ -28,10 +28,9 @@ def allocation_chart(allocations: Sequence[Allocation]) -> Painter:
 
 
 def _shares(figure: Figure, bars: Sequence[tuple[str, float]]) -> None:
-    axes = canvas.new_axes(figure, "Share of the firm's capital", "")
+    axes = canvas.new_axes(figure, "Share of the firm's capital")
     axes.barh(range(len(bars)), [share for _, share in bars], 0.65, color=MODEL)
-    axes.set_yticks(range(len(bars)), [label for label, _ in bars])
-    axes.set_ylim(len(bars) - 0.4, -0.6)
+    canvas.label_rows(axes, [label for label, _ in bars])
     canvas.label_shares(axes.xaxis, decimals=0)
 
 

@@ -29,9 +29,7 @@ def record_chart(figure: Figure, results: RunResults) -> None:
         if row.months == 12 and row.year >= years[0] - _EARLIER_YEARS
     ]
     totals = [row.total for row in shown]
-    amounts = [amount for amount in (*totals, *quantiles[0.25], *quantiles[0.99]) if amount] or [
-        1.0
-    ]
+    amounts = list(filter(None, (*totals, *quantiles[0.25], *quantiles[0.99]))) or [1.0]
     logarithmic = max(amounts) > _WIDE_RANGE * min(amounts)
     # A year without a loss is drawn at the foot of a logarithmic scale.
     foot = min(amounts) / 2 if logarithmic else 0.0

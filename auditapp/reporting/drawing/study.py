@@ -11,7 +11,7 @@ from auditapp.render import canvas
 from auditapp.render.blocks import Painter
 from auditapp.render.canvas import DATA, HALF, INK, MODEL, THIRD
 from auditapp.reporting.drawing.diagrams import Curves
-from auditapp.wording import counted, measure_name
+from auditapp.wording import as_heading, counted, measure_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +60,7 @@ def _boxes(
     reference: float,
     period: str,
 ) -> None:
-    axes = canvas.new_axes(figure, f"Number of {period}s", measure[0].upper() + measure[1:])
+    axes = canvas.new_axes(figure, f"Number of {period}s", as_heading(measure))
     summaries = [
         {part: box[name] for part, name in _BOX_PARTS.items()} | {"label": f"{size:,.0f}"}
         for size, box in boxes.items()

@@ -6,7 +6,7 @@ from auditapp.domain.stated_figures import left_out_of
 from auditapp.domain.titles import model_label, model_title
 from auditapp.render.blocks import Parts, Table
 from auditapp.render.cells import Cell, amount, interval, number
-from auditapp.reporting.sections.fits import candidates
+from auditapp.reporting.sections.fits import candidates, quantity_in_words
 from auditapp.reporting.sections.method import formula
 from auditapp.reporting.sections.record import level_in_words
 from auditapp.reporting.view import View
@@ -115,7 +115,7 @@ def reconstruction(view: View) -> Parts:
     yield from fitted_density(view, fit)
     if len(results.model_fits) > 1:
         caption = sentences(
-            f"Every reconstruction. The risk measures are of the {results.quantity}{view.money}.",
+            f"Every reconstruction. {quantity_in_words(view)}",
             "A logarithmic one has a heavier tail than the others.",
             results.fitted_to("losses")
             and "These likelihoods cannot be compared with those of the severities.",
@@ -156,8 +156,7 @@ def decompounding(view: View) -> Parts:
     )
     yield from (multipliers(view, fit), _constants(view, fit))
     if len(results.model_fits) > 1:
-        quantity = f"The risk measures are of the {results.quantity}{view.money}."
-        yield candidates(view, "sums", f"Every decompounding. {quantity}")
+        yield candidates(view, "sums", f"Every decompounding. {quantity_in_words(view)}")
 
 
 def groups_in_words(view: View) -> str:

@@ -14,6 +14,10 @@ from auditapp.wording import as_heading, counted, figure, percent, sentences
 _CRITERIA = {"bic": "Bayesian information criterion", "aic": "Akaike information criterion"}
 
 
+def quantity_in_words(view: View) -> str:
+    return f"The risk measures are of the {view.results.quantity}{view.money}."
+
+
 def candidates(view: View, fitted_to: str, caption: str = "", criterion: str = "bic") -> Table:
     """The best first. The weighted tail has no criterion, and leads."""
     results, tail = view.results, view.results.weighted_tail
@@ -127,9 +131,9 @@ def weighted_tail(view: View) -> Parts:
     )
     yield view.chart(
         "tail-index",
-        "Beyond the largest loss, the tail index rests on the assumptions. "
-        "At an index of 2, a loss twice as large is four times as rare. A "
-        "lower index is a heavier tail, and an index that stays at 1 or below has no mean.",
+        "Beyond the largest loss, the tail index rests on the assumptions. At an index of 2, a "
+        "loss twice as large is four times as rare. A lower index is a heavier tail, and an index "
+        "that stays at 1 or below has no mean.",
     )
     if view.unit == WHOLE_FILE:
         yield tail_assumptions(view)
@@ -161,8 +165,7 @@ def severity(view: View) -> Parts:
         f"The model ({model_title(drawn.model)}) fits where its curve follows the bars and the "
         "dots. Below the last dot, every curve is an extrapolation.",
     )
-    quantity = f"The risk measures are of the {results.quantity}{view.money}."
-    yield candidates(view, "losses", f"Every candidate for the severity. {quantity}")
+    yield candidates(view, "losses", f"Every candidate for the severity. {quantity_in_words(view)}")
     yield parameters(
         view,
         fits,
@@ -186,8 +189,8 @@ def severity(view: View) -> Parts:
             for point, trial in sorted(results.of_model(fit).statistics("splice_point").items())
         )
         caption = (
-            "The splice points that were tried. The likeliest "
-            "one is kept. If ξ changes little from row to row, the choice matters little."
+            "The splice points that were tried. The likeliest one is kept. If ξ changes little "
+            "from row to row, the choice matters little."
         )
         yield Table(trials, caption, "Splice points", "small")
 
@@ -229,8 +232,7 @@ def frequency(view: View) -> Parts:
         results.forecasts and "Our own estimate uses a forecast, which has no BIC.",
     )
     yield view.chart(
-        "counts",
-        "Bars that drift away from the line are a trend that the model leaves out.",
+        "counts", "Bars that drift away from the line are a trend that the model leaves out."
     )
     yield candidates(view, "counts", "Every candidate for the frequency.")
     of_a_year = results.forecasts and period != "year" and "Those of the forecast are for a year."

@@ -20,15 +20,7 @@ from auditapp.reporting.sections.life_tables import (
     state_in_words,
     tracked_table,
 )
-from auditapp.wording import (
-    counted,
-    figure,
-    first_few,
-    measure_name,
-    moment,
-    sentences,
-    shortened,
-)
+from auditapp.wording import counted, figure, first_few, measure_name, moment, sentences, shortened
 
 _MOST_ON_THE_FIRST_PAGE, _LONGEST_OPINION, _LONGEST_CONDITION = 4, 500, 250
 
@@ -199,10 +191,8 @@ def review(run: StoredRun) -> Parts:
     steps = history_table(met, "What was done about the conditions.", "Steps")
     yield section("The approval", [approval_facts(run), conditions, steps, questions])
     overlays = (row for row in lived.life.overlays.values() if row.model_run <= lived.model_run)
-    told = (
-        overlays_in_words(run)
-        and f"{overlays_in_words(run)} An overlay changes no other figure of this report."
-    )
+    told = overlays_in_words(run)
+    told = told and f"{told} An overlay changes no other figure of this report."
     table = overlays_table(
         overlays if run.has_capital else (), day, f"The overlays, as they stood on {day}."
     )
@@ -214,14 +204,8 @@ def lasting_findings(run: StoredRun) -> Parts:
     lived, day = run.life, run.life.day
     raised = {(row.code, row.unit) for row in run.results.findings if row.severity != "low"}
     earlier, own = [], []
-    previous = max(
-        (
-            r.body.get("model_run", 0)
-            for r in lived.life.records
-            if r.body.get("model_run", 0) < lived.model_run
-        ),
-        default=0,
-    )
+    versions = (record.body.get("model_run", 0) for record in lived.life.records)
+    previous = max((version for version in versions if version < lived.model_run), default=0)
     for row in lived.findings:
         runs = {record.body["model_run"] for record in row.history if "model_run" in record.body}
         is_earlier = min(runs, default=0) < lived.model_run
@@ -236,14 +220,8 @@ def lasting_findings(run: StoredRun) -> Parts:
             own.append(row)
         elif is_recent:
             earlier.append(row)
-    notes = {
-        row.id: "Raised again"
-        if (row.code, row.unit) in raised
-        else "Not raised again"
-        if row.code
-        else ""
-        for row in earlier
-    }
+    notes = {row.id: "Not raised again" for row in earlier if row.code}
+    notes |= {row.id: "Raised again" for row in earlier if (row.code, row.unit) in raised}
     steps = (
         record
         for row in (*earlier, *own)

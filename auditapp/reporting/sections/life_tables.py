@@ -9,12 +9,7 @@ from auditapp.domain.life.actions import Record
 from auditapp.domain.life.state import RATINGS, Overlay, TrackedFinding
 from auditapp.render.blocks import Table
 from auditapp.render.cells import Cell, number
-from auditapp.wording import (
-    counted,
-    sentences,
-    shortened,
-    signed,
-)
+from auditapp.wording import counted, sentences, shortened, signed
 
 _RATING_STYLES = {"fit": "pass", "fit-with-conditions": "warn", "not-fit": "fail"}
 _DONE = {
@@ -76,11 +71,14 @@ def tracked_table(
     caption: str = "",
     name: str = "",
     notes: Mapping[str, str] | None = None,
+    *,
+    with_model: bool = False,
 ) -> Table:
     """Of findings, or of conditions. `notes` say how each stands in the reported run."""
     cells = (
         {
             "ID": Cell(row.id, style="tight"),
+            "Model": Cell(row.model if with_model else None),
             "Condition" if row.is_condition else "Finding": Cell(
                 row.title, code=row.code or "", note="" if row.unit == WHOLE_FILE else row.unit
             ),
@@ -97,13 +95,8 @@ def tracked_table(
         for row in rows
         for times in [len(row.records_of("finding.extended"))]
     )
-    return Table(
-        cells,
-        caption,
-        name,
-        "findings small",
-        {"ID": 12, "Grade": 13, "Owner": 22, "Since": 18, "State": 26, "In this run": 18},
-    )
+    widths = {"ID": 12, "Model": 22, "Grade": 13, "Owner": 22, "Since": 18, "State": 26}
+    return Table(cells, caption, name, "findings small", widths | {"In this run": 18})
 
 
 def _detail(record: Record) -> str:

@@ -23,10 +23,6 @@ def _look(view: View) -> Look:
     return view.run.header.spec.look
 
 
-def _money(view: View) -> str:
-    return f", in {view.currency}" if view.currency else ""
-
-
 def light_cell(light: Light) -> Cell:
     return Cell(light.capitalize(), style=_STYLES[light])
 
@@ -82,7 +78,7 @@ def period_table(view: View) -> Table:
             _RANGE: interval(whole.count_lower, whole.count_upper),
         },
         {
-            "This period": Cell(f"Total{_money(view)}"),
+            "This period": Cell(f"Total{view.money}"),
             "Actual": amount(whole.total),
             "Expected": amount(whole.expected_total),
             _RANGE: interval(whole.total_lower, whole.total_upper),
@@ -126,7 +122,7 @@ def totals_table(view: View) -> Table:
         }
         for row in _units(view)
     )
-    return Table(rows, f"Each unit's total{_money(view)}.", "Totals", "small")
+    return Table(rows, f"Each unit's total{view.money}.", "Totals", "small")
 
 
 def large_losses_table(view: View) -> Table:
@@ -144,7 +140,7 @@ def large_losses_table(view: View) -> Table:
         for row in view.results.large_losses
     )
     caption = (
-        f"The period's largest losses{_money(view)}, and how often the model of each one's unit "
+        f"The period's largest losses{view.money}, and how often the model of each one's unit "
         "expects a loss as large."
     )
     return Table(rows, caption, "Large losses", "small")
@@ -183,34 +179,9 @@ def months_table(view: View) -> Table:
     return Table(rows, "The evidence since the first look.", "Evidence", "small")
 
 
-def findings_table(view: View) -> Table:
-    rows = (
-        {
-            "No.": number(place),
-            "Finding": Cell(view.title_of(finding), code=finding.code),
-            "Grade": Cell(finding.severity, style=finding.severity),
-            "Unit": Cell(None if finding.unit == WHOLE_FILE else finding.unit),
-            "What it means": Cell(finding.message),
-            "Responses": Cell(
-                "\n".join(
-                    sentences(
-                        f"{row.actor}: {row.comment}",
-                        view.run.came_after_approval(row) and "(added after the approval)",
-                    )
-                    for row in view.run.responses_to(place)
-                )
-            ),
-        }
-        for place, finding in enumerate(view.results.findings, 1)
-    )
-    widths = {"No.": 6, "Finding": 30, "Grade": 12, "Unit": 20}
-    return Table(rows, "The findings of this run.", "Findings", "findings", widths)
-
-
-def sections(view: View, *, with_charts: bool) -> Iterator[Section]:
+def sections(view: View) -> Iterator[Section]:
     """Those after the first page."""
-    drawn = chart(view) if with_charts else None
-    yield section("The evidence over time", [drawn, months_table(view)], "evidence")
+    yield section("The evidence over time", [chart(view), months_table(view)], "evidence")
     yield section("The units", [lights_table(view), totals_table(view)], "units")
     yield section("Large losses", [large_losses_table(view)], "large-losses")
 

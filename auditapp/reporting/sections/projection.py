@@ -9,6 +9,7 @@ from auditapp.render.blocks import Chart, Headline, Painter, Parts, Section, Tab
 from auditapp.render.canvas import WIDE
 from auditapp.render.cells import Cell, amount, interval, number, share
 from auditapp.reporting.drawing.projection import fan_chart
+from auditapp.reporting.sections.stress import shocked_units
 from auditapp.reporting.view import View
 from auditapp.wording import counted, figure, measure_name, percent, sentences
 
@@ -17,10 +18,6 @@ _NOTABLE_ERROR = 0.002
 
 def _level(view: View) -> float:
     return view.spec.levels[-1]
-
-
-def _money(view: View) -> str:
-    return f", in {view.currency}" if view.currency else ""
 
 
 def _figure(results: RunResults, year: int, level: float, measure: str = "var") -> ProjectedFigure:
@@ -47,8 +44,7 @@ def in_words(view: View) -> str:
         f"The model of run {view.run.header.parent_id} is projected over {_span(view)}.",
         spec.plan_source and f"The planned exposure is from {spec.plan_source.source_name}.",
         shocks and f"Every year has these shocks: {shocks}.",
-        spec.stress_units
-        and f"Frequency, scale and tail are shocked only in: {'; '.join(spec.stress_units)}.",
+        shocked_units(view),
         spec.insurance and "The figures are before any insurance.",
     )
 
@@ -70,7 +66,7 @@ def years_table(view: View) -> Table:
         for top in [_figure(results, row.year, level)]
     )
     caption = sentences(
-        f"The loss of each year, and the sum of the years up to it{_money(view)}.",
+        f"The loss of each year, and the sum of the years up to it{view.money}.",
         has_plan and "The exposure is a share of the one that the run's forecast is for.",
     )
     return Table(rows, caption, "Projection", "small")
@@ -84,7 +80,7 @@ def first_page(view: View) -> Parts:
         f"The model gives that total a {percent(1 - level)} chance of exceeding this figure.",
         f"The expected loss over the same time is {figure(last.cumulative_mean)}.",
     ]
-    yield Headline(f"{label}{_money(view)}", amount(top.cumulative), lines)
+    yield Headline(f"{label}{view.money}", amount(top.cumulative), lines)
     yield in_words(view)
     yield years_table(view)
     for finding in view.results.findings:
@@ -130,7 +126,7 @@ def _levels_table(view: View) -> Table:
         if row.year == year.year and row.level in view.spec.levels
     )
     caption = sentences(
-        f"Every level{_money(view)}. The tail value at risk (TVaR) is the mean of the outcomes "
+        f"Every level{view.money}. The tail value at risk (TVaR) is the mean of the outcomes "
         "beyond VaR.",
         view.units and "The error is the standard error of the simulation.",
     )
@@ -151,7 +147,7 @@ def _ranges_table(view: View) -> Table:
         }
 
     rows = map(cells, results.projected_years)
-    return Table(rows, f"The likely outcomes{_money(view)}.", "Projected ranges", "small")
+    return Table(rows, f"The likely outcomes{view.money}.", "Projected ranges", "small")
 
 
 def _units_table(view: View) -> Table:
@@ -168,12 +164,12 @@ def _units_table(view: View) -> Table:
         for name, unit in view.units.items()
         for top, exposure in [(_figure(unit, last.year, level), unit.projected_years[-1].exposure)]
     )
-    caption = f"Each unit's own {measure_name('var', level)}, and its mean{_money(view)}."
+    caption = f"Each unit's own {measure_name('var', level)}, and its mean{view.money}."
     return Table(rows, caption, "Projected units", "small")
 
 
-def sections(view: View, *, with_charts: bool) -> Iterator[Section]:
-    drawn = charts(view).values() if with_charts else ()
+def sections(view: View) -> Iterator[Section]:
+    drawn = charts(view).values()
     yield section("The years ahead", [*drawn, _ranges_table(view), _levels_table(view)], "years")
     yield section("The units", [_units_table(view)], "units")
 

@@ -1,4 +1,4 @@
-"""What moved since the last version, and the capital beside the recorded years."""
+"""The capital at each year-end, and beside the recorded years."""
 
 import math
 from collections.abc import Iterator

@@ -41,6 +41,12 @@ def shocks_that_reach(view: View, target: ReturnPeriod) -> str:
     return f"The shock of each kind that would take {view.var} to {figure(target.amount)} by itself"
 
 
+def shocked_units(view: View) -> str:
+    """Empty if every unit is shocked."""
+    units = "; ".join(view.spec.stress_units)
+    return units and f"Frequency, scale and tail are shocked only in: {units}."
+
+
 def stresses(view: View) -> Parts:
     if not view.results.stresses:
         return
@@ -49,8 +55,7 @@ def stresses(view: View) -> Parts:
         f"Each shock is applied by itself to the model of run {view.run.header.parent_id}, whose "
         f"{view.var} is {figure(view.top.value)}.",
         spec.stress_together and "A row that begins with “Together” has several shocks at once.",
-        spec.stress_units
-        and f"Frequency, scale and tail are shocked only in: {'; '.join(spec.stress_units)}.",
+        shocked_units(view),
         len(view.units) > 1
         and "The firm's figures are simulated, so each effect is good to a few per cent.",
         "A shock says nothing about how likely it is.",
@@ -90,14 +95,14 @@ def stresses(view: View) -> Parts:
         yield Table(units, f"{first} that drive the years beyond {sought}.", "Drivers", "small")
 
 
-def stress_runs(view: View, data: ReportData, *, with_chart: bool) -> Parts:
+def stress_runs(view: View, data: ReportData, *, on_pages: bool) -> Parts:
     """Those that were made on the reported model. Pages have room for the latest few."""
     runs = [run for run in reversed(data.stresses) if is_same_model(run)]
-    shown = runs[:_MOST_RUNS] if with_chart else runs
+    shown = runs[:_MOST_RUNS] if on_pages else runs
     approved = view.run.review_status.approved_at
     for run in shown:
         header, results = run.header, run.results.whole
-        painters = stress_painters(results) if with_chart and run is shown[0] else {}
+        painters = stress_painters(results) if on_pages and run is shown[0] else {}
         made = sentences(
             f"{header.actor} made this run on {header.finished_at.date()}.",
             approved and header.finished_at > approved and "That was after the approval.",

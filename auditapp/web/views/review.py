@@ -93,8 +93,7 @@ def act_on_run(run_id: int, action: str) -> ResponseReturnValue:
 
 
 def _findings_table(rows: Sequence[TrackedFinding]) -> Table:
-    pairs = zip(rows, life_tables.tracked_table(rows, visit().day).rows, strict=True)
-    return Table({"ID": None, "Model": row.model, **cells.cells} for row, cells in pairs)
+    return Table(life_tables.tracked_table(rows, visit().day, with_model=True).rows)
 
 
 @pages.get("/findings")

@@ -137,3 +137,14 @@ def test_every_sheet_of_scenarios_is_read_and_the_others_are_named():
     book.save(file := io.BytesIO())
     with pytest.raises(InputError, match="a share or a percentage"):
         scenarios(file.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("sign", "same", "other"), [("$", "MXN", "KWD"), ("kr", "SEK", "CZK"), ("¥", "JPY", "KRW")]
+)
+def test_a_shared_sign_agrees_only_with_the_currencies_that_use_it(sign, same, other):
+    text = f"Scenario,Once in years,Loss\nOutage,40,{sign} 2000\n"
+    losses = read("Date,Amount\n2024-01-31,5\n").facts
+    assert scenarios(text, replace(losses, currency=same))[0].loss == 2000
+    with pytest.raises(InputError, match="Convert the scenarios"):
+        scenarios(text, replace(losses, currency=other))

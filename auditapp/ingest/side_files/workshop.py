@@ -24,7 +24,7 @@ from auditapp.ingest.side_files.workshop_headings import (
     unit_of_cell,
 )
 from auditapp.ingest.values.cells import listed, narrow, quoted
-from auditapp.ingest.values.currencies import currency_of
+from auditapp.ingest.values.currencies import currency_of, distinct_currencies
 from auditapp.ingest.values.dates import read_dates
 from auditapp.ingest.values.names import NO_VALUE, plain_name
 from auditapp.ingest.values.numbers import currency_written, read_amounts
@@ -267,11 +267,7 @@ def _number(key: str, cell: str, heading: str, place: str) -> tuple[str, str, fl
 
 
 def _check_currency(table: Table, named: set[str | None], losses: DatasetFacts | None) -> None:
-    known = sorted(filter(None, {*named, losses.currency if losses else None}))
-    # $ and kr stand for several currencies, so they agree with those.
-    for sign, ending in (("$", "D"), ("kr", "K")):
-        if sign in known and any(code.endswith(ending) for code in known):
-            known.remove(sign)
+    known = distinct_currencies(sorted(filter(None, {*named, losses.currency if losses else None})))
     if known[1:]:
         raise InputError(
             f"{table.source}: the scenarios and the losses name the currencies {', '.join(known)}. "

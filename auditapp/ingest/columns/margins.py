@@ -207,9 +207,9 @@ class _TotalsRows:
         whole = exact(exact_sum(self._losses(apart).values())) if rows else ""
         for row in rows:
             self._margins.problems[row] = (
-                f"this totals row says {exact(self._stated(row))}, but the rows "
-                f"add up to {whole}. Look for missing rows, or remove the totals row. If this row "
-                "is a loss, remove its label"
+                f"this totals row says {exact(self._stated(row))}, but the rows add up to "
+                f"{whole}. Look for missing rows, or remove the totals row. If this row is a loss, "
+                "remove its label"
             )
 
     def _outsized(self) -> bool:

@@ -173,11 +173,12 @@ class Money:
         for (part, rows), stated in zip(table.spans, self._stated, strict=True):
             headed = [part.unit_of(place).currency for place in places]
             if at is not None and any(headed) and len(set(codes.values()) - {""}) > 1:
+                code = max(filter(None, headed))
                 raise InputError(
-                    f"{part.source}: a heading says that amounts are in {max(filter(None, headed))}"
-                    f", and the column {table.name(at)!r} names several currencies. If the amounts "
-                    "are converted already, leave out --rates and give --column currency=. If "
-                    "they are not, correct the heading.",
+                    f"{part.source}: a heading says that amounts are in {code}, and the column "
+                    f"{table.name(at)!r} names several currencies. If the amounts are converted "
+                    "already, leave out --rates and give --column currency=. If they are not, "
+                    "correct the heading."
                 )
             for row in range(rows.start, rows.stop):
                 written = (currency_written(table.columns[place][row]) for place in places)

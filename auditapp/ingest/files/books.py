@@ -145,11 +145,11 @@ class Book:
         name, extent = max(self._extents.items(), key=lambda item: item[1].blanks)
         lowest, rightmost = cell_name(extent.lowest), cell_name(extent.rightmost)
         reach = f"down to cell {lowest} and across to cell {rightmost}"
+        reach = f"cell {lowest}" if lowest == rightmost else reach
         raise InputError(
-            f"{self._source}, sheet {quoted(name)}: the contents reach "
-            f"{f'cell {lowest}' if lowest == rightmost else reach}, but nearly all the cells "
-            "before that are blank. Reading them would take too much memory. Delete the cells "
-            "outside the table, or copy the table to a new workbook."
+            f"{self._source}, sheet {quoted(name)}: the contents reach {reach}, but nearly all the "
+            "cells before that are blank. Reading them would take too much memory. Delete the "
+            "cells outside the table, or copy the table to a new workbook."
         )
 
 

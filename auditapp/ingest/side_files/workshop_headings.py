@@ -65,8 +65,8 @@ def columns_of(table: Table) -> dict[str, int]:
     for key, places in found.items():
         if places[1:] and key != "rationale":
             raise InputError(
-                f"{table.source}: the columns {table.listed(places)} could "
-                f"both hold the scenario's {key}. Remove or rename one of them."
+                f"{table.source}: the columns {table.listed(places)} could both hold the "
+                f"scenario's {key}. Remove or rename one of them."
             )
         if key in (*AMOUNTS, *HOW_OFTEN):
             _check_meaning(table, key, table.names[places[0]])

@@ -12,8 +12,9 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from auditapp.aggregation.shocks import times_as_many
 from auditapp.distributions.base import Distribution
-from auditapp.distributions.counts import CountDistribution, NegativeBinomial, Poisson
+from auditapp.distributions.counts import CountDistribution
 from auditapp.domain.arrays import Array, Counts, Mask
 from auditapp.domain.errors import InputError, NotConvergedError
 from auditapp.fitting.fitted import Fitted
@@ -149,9 +150,7 @@ class ObservedLosses(Observations[SeverityFit]):
             return [Fold(folds[0].training, reached[0])]
         # Every fold must draw on the same rows.
         kept = np.concatenate(reached)
-        return [
-            Fold(np.intersect1d(f.training, kept), np.intersect1d(f.tested, kept)) for f in folds
-        ]
+        return [fold.within(kept) for fold in folds]
 
     def choose(self, rows: Counts) -> SeverityFit:
         return self.fit_to(self.sample(rows))
@@ -247,10 +246,9 @@ class ObservedCounts(Observations[FrequencyFit]):
         growth = (1 + distribution.parameters["growth"]) ** (
             rows - (distribution.observations - 1 + distribution.lead)
         )
-        return [
-            (np.array([place]), _scaled(count, factor))
-            for place, factor in enumerate(growth.tolist())
-        ]
+        # A trend cannot be believed far past its data, and must not overflow there.
+        factors = enumerate(growth.clip(1e-9, 1e6).tolist())
+        return [(np.array([place]), times_as_many(count, factor)) for place, factor in factors]
 
     def _each(
         self,
@@ -277,11 +275,3 @@ class ObservedCounts(Observations[FrequencyFit]):
 
     def quantiles(self, fit: FrequencyFit, rows: Counts, level: float) -> Array:
         return self._each(fit, rows, lambda count, at: np.full(at.size, count.value_at_risk(level)))
-
-
-def _scaled(distribution: CountDistribution, factor: float) -> CountDistribution:
-    """A trend cannot be believed far past its data, and must not overflow there."""
-    factor = min(max(factor, 1e-9), 1e6)
-    if isinstance(distribution, NegativeBinomial):
-        return NegativeBinomial(distribution.r, distribution.beta * factor)
-    return Poisson(distribution.mean() * factor)

@@ -17,6 +17,9 @@ class Fold:
     training: Counts
     tested: Counts
 
+    def within(self, rows: Counts) -> "Fold":
+        return Fold(np.intersect1d(self.training, rows), np.intersect1d(self.tested, rows))
+
 
 def split(
     method: str, size: int, holdout: float, folds: int, rng: np.random.Generator
@@ -39,8 +42,7 @@ def thinned(folds: list[Fold], most: int) -> list[Fold]:
     step = max(min(rows.size // most, smallest // 250), 1)
     if len(folds) == 1:
         return [Fold(folds[0].training[::step], folds[0].tested[::step])]
-    kept = rows[::step]
-    return [Fold(np.intersect1d(f.training, kept), np.intersect1d(f.tested, kept)) for f in folds]
+    return [fold.within(rows[::step]) for fold in folds]
 
 
 def ranges(numbers: Counts) -> list[tuple[int, int]]:

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
+from auditapp.aggregation.lattice_total import rough_var
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.distributions.continuous import Continuous
 from auditapp.distributions.notation import stated_severity
@@ -31,10 +30,8 @@ def unstated_tail(
         other = model_with(stated_severity(severity, other_tails=True).distribution)
     except InputError:  # only one reading is possible
         return
-    as_read, otherwise = (
-        model.total(_TOLERANCE).figures_and_errors(np.array([level]))[0][0, 0].item()
-        for model in (model_with(stated.distribution), other)
-    )
+    as_read = rough_var(model_with(stated.distribution).total(_TOLERANCE), level)
+    otherwise = rough_var(other.total(_TOLERANCE), level)
     low, high = sorted([as_read, otherwise])
     if high <= _NOTICEABLE * low or math.isinf(low):
         return

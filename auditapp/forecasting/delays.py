@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from auditapp.distributions.counts import NegativeBinomial
 from auditapp.domain.arrays import Array, Counts
+from auditapp.forecasting.totals import whole_years
 from auditapp.validation.ranks import mid_ranks
 
 FEWEST_LOSSES = 20
@@ -128,9 +129,9 @@ def shortfall_at_the_end(counts: Array, per_year: int) -> Shortfall | None:
 
     None if there are too few earlier years. Its p-value allows for the spans that were tried.
     """
-    years, spans = counts.size // per_year, {max(per_year // n, 1) for n in (4, 2, 1)}
-    by_year, found = counts[counts.size - years * per_year :].reshape(years, per_year), []
-    for span in sorted(spans) if years > _YEARS_COMPARED else ():
+    spans = {max(per_year // n, 1) for n in (4, 2, 1)}
+    by_year, found = whole_years(counts, per_year), []
+    for span in sorted(spans) if len(by_year) > _YEARS_COMPARED else ():
         *earlier, last = by_year[:, -span:].sum(axis=1).tolist()
         if usual := float(np.mean(earlier[-_YEARS_COMPARED:])):
             # From one year to the next, so that steady growth is not taken for variation.

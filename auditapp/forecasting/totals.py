@@ -36,6 +36,11 @@ class Activity:
         return count.mean() / self.usual / float(years.sum()), spread
 
 
+def whole_years(values: Array, per_year: int) -> Array:
+    """A row for each year of periods, counted back from the last period."""
+    return values[values.size % per_year :].reshape(-1, per_year)
+
+
 def forecast_activity(totals: Array, per_year: int, complete: Mask) -> Activity | None:
     """By the filters that forecast a frequency. None if the totals are too few or too alike.
 

@@ -1,7 +1,7 @@
 """The distribution of a year's total loss: of a unit, a business line or a firm, gross or net."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -127,9 +127,7 @@ class _Joined(_Simulated):
     def risk_figures(self, levels: Array) -> Array:
         if self._firm.family == "sum":
             margins = [self._firm.margins[unit] for unit in self._units]
-            return figures_of(FirmModel(margins, self._firm.dependence, "sum"), self._spec, levels)[
-                0
-            ]
+            return figures_of(replace(self._firm, margins=margins), self._spec, levels)[0]
         self._check(levels)
         return self._years.figures_and_errors(levels, self._units)[0]
 

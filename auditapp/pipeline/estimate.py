@@ -29,7 +29,6 @@ from auditapp.fitting.compounding import compound
 from auditapp.fitting.fitted import Diagnosed
 from auditapp.fitting.frequency.model import FrequencyFit
 from auditapp.fitting.frequency.sample import CountSample
-from auditapp.fitting.predictive import predictive_severity
 from auditapp.fitting.severity.choice import weighs_tails
 from auditapp.fitting.severity.model import SeverityFit
 from auditapp.fitting.severity.sample import LossSample
@@ -38,6 +37,7 @@ from auditapp.fitting.tail.prior import TailPrior
 from auditapp.forecasting.frequency import ObservedYears
 from auditapp.pipeline.steps.forecast import forecast_of
 from auditapp.pipeline.steps.frequency import fit_counts
+from auditapp.pipeline.steps.predictive import predictive_amount
 from auditapp.pipeline.steps.severity import choose_severity, names_a_severity
 from auditapp.pipeline.workers import task_seed
 from auditapp.render import cells
@@ -102,8 +102,7 @@ class CapitalEstimate(Diagnosed, DisplayedDistribution, Wrapper):
     def predictive(self) -> Total:
         """Next year's total, allowing for the uncertainty of the severity."""
         spec = self.specification
-        rng = np.random.default_rng(task_seed(spec.seed, "predictive"))
-        loss = bounded(predictive_severity(self.severity, rng), spec.largest_loss)
+        loss = bounded(predictive_amount(self.severity, spec), spec.largest_loss)
         return compound(self.frequency.distribution, loss)
 
     def _findings(self) -> Iterator[Finding]:

@@ -90,10 +90,8 @@ def look_results(
         state, booked = look.states.get(name, UnitState()), losses.by_unit[name]
         tracks[name] = track = _followed(unit, state, booked, spans, clock, losses.basis != "loss")
         expected = np.array([*track.expected.values()])
-        count, margin = (
-            unit.rate.count_in(expected),
-            Margin.of(unit.model_for(expected), _TOLERANCE),
-        )
+        count = unit.rate.count_in(expected)
+        margin = Margin.of(unit.model_for(expected), _TOLERANCE)
         forecasts[name] = count, margin
         ranges = count.value_at_risk(_RANGE), margin.quantile(_RANGE)
         rows[name] = _row(name, look, losses, track, booked, margin.model.mean(), *ranges)

@@ -38,7 +38,6 @@ from auditapp.pipeline.monitoring import look_results
 from auditapp.pipeline.projection import ProjectedUnit, projection_results
 from auditapp.pipeline.shocks import check_shocks
 from auditapp.pipeline.steps.benchmarks import benchmark_rows, check_benchmarks
-from auditapp.pipeline.steps.bound import refuse_bound
 from auditapp.pipeline.steps.exposure import check_exposure
 from auditapp.pipeline.steps.insurance import check_covers, placed_covers
 from auditapp.pipeline.steps.late_reporting import (
@@ -272,8 +271,11 @@ def _check_settings(inputs: RunInputs) -> None:
         raise InputError("insurance_relief_cap needs a cover. Add [[insurance]], or leave it out.")
     if spec.severity_trend and not is_capital:
         raise InputError("severity_trend is for a capital run. Leave it out, or use --index.")
-    if inputs.analysis in ("reconstruction", "decompounding", "study"):
-        refuse_bound(spec, "This kind of run is fitted to period totals.")
+    if spec.largest_loss and inputs.analysis in ("reconstruction", "decompounding", "study"):
+        raise InputError(
+            "largest_loss bounds the severity of single losses. This kind of run is fitted to "
+            "period totals. Leave out largest_loss and its reason."
+        )
     if inputs.analysis in _ANNUAL:
         check_exposure(facts, spec)
         check_extraction(inputs.data, spec)

@@ -119,8 +119,8 @@ class CapitalAnalysis(AnnualAnalysis):
     @property
     def reconstructed_totals(self) -> Array | None:
         rival = self._challenger.analysis if self._challenger else None
-        is_rival = isinstance(rival, ReconstructionAnalysis)
-        return (rival if rival and is_rival else self.champion).reconstructed_totals
+        source = rival if isinstance(rival, ReconstructionAnalysis) else self.champion
+        return source.reconstructed_totals
 
     def variants(self, more: Sequence[Change]) -> list[Variant]:
         """The capital model on other assumptions, at the last year-ends, and after `more`."""

@@ -13,7 +13,6 @@ from auditapp.domain.results import RunResults
 from auditapp.domain.spec import TAIL_SETTINGS, Spec
 from auditapp.fitting.bounded import bounded
 from auditapp.fitting.compounding import compound
-from auditapp.fitting.predictive import predictive_severity
 from auditapp.fitting.tail.prior import TailPrior
 from auditapp.fitting.tail.sharing import FromOtherUnits
 from auditapp.forecasting.monitoring import YearlyRate
@@ -26,13 +25,13 @@ from auditapp.pipeline.steps.cross_checks import cross_checks
 from auditapp.pipeline.steps.dated_losses import DatedLosses
 from auditapp.pipeline.steps.history import choose_history
 from auditapp.pipeline.steps.intervals import Resampled
+from auditapp.pipeline.steps.predictive import predictive_amount
 from auditapp.pipeline.steps.rows import finding_rows, risk_rows
 from auditapp.pipeline.steps.severity import describe_severities
 from auditapp.pipeline.steps.variants import Change, drift_changes, tail_changes
 from auditapp.pipeline.validation.goodness import in_sample, out_of_sample
 from auditapp.pipeline.validation.in_time import compound_backtest
 from auditapp.pipeline.validation.sensitivity import loss_cases, sensitivity
-from auditapp.pipeline.workers import task_seed
 
 # Coverage was measured on ten years.
 _FEWEST_YEARS_MEASURED, _MOST_YEARS_MEASURED = 5, 20
@@ -93,8 +92,7 @@ class CompoundAnalysis(AnnualAnalysis):
 
     def predictive(self) -> UnitModel:
         """The model, with the uncertainty of its amounts in it."""
-        rng = np.random.default_rng(task_seed(self.spec.seed, "predictive"))
-        loss = predictive_severity(self.severity.choice.for_resampling, rng)
+        loss = predictive_amount(self.severity.choice.for_resampling, self.spec)
         return UnitModel(self._counts.annual, bounded(loss, self.spec.largest_loss))
 
     def remodelled(self, data: LossData, spec: Spec) -> UnitModel:

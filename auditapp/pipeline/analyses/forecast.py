@@ -1,6 +1,7 @@
 """Next year's number of losses in a capital run, by a level that can drift."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from auditapp.domain.results import RunResults
 from auditapp.domain.samples import CountHistory, History
 from auditapp.domain.spec import Spec
 from auditapp.forecasting.frequency import FrequencyForecast
+from auditapp.forecasting.totals import whole_years
 from auditapp.pipeline.analyses.base import require_same_threshold
 from auditapp.pipeline.analyses.frequency import FrequencyAnalysis
 from auditapp.pipeline.steps.dated_losses import NEARLY_COMPLETE, DatedLosses
 from auditapp.pipeline.steps.forecast import forecast_of, forecast_row
-from auditapp.pipeline.steps.frequency import count_history, positive_counts
+from auditapp.pipeline.steps.frequency import count_check, count_history, positive_counts
 from auditapp.pipeline.steps.history import resolved
 from auditapp.pipeline.steps.rows import check_rows, diagram_rows, estimate_rows, unfitted_rows
 from auditapp.validation.checks import Check
@@ -66,9 +68,7 @@ class ForecastAnalysis(FrequencyAnalysis):
     def complete(self, history: History) -> History:
         if self.dated.shares.min() >= NEARLY_COMPLETE:
             return history
-        months, length = self.dated.complete, history.period.months
-        starts = ((row, self.dated.month_of(row.first_day)) for row in history.whole)
-        kept = (row for row, first in starts if first in months and first + length <= months.stop)
+        kept = compress(history.whole, self.dated.are_complete(history))
         return replace(history, whole=tuple(kept))
 
     def in_a_backtest(self, history: History, window: Fold) -> list[CountDistribution]:
@@ -111,9 +111,8 @@ class ForecastAnalysis(FrequencyAnalysis):
         return results + diagram_rows(name, self._series())
 
     def _trend(self) -> RunResults:
-        forecast, test = self.chosen, self.chosen.trend
-        outcome = "count-trend", forecast.observations, test.statistic, test.p_value
-        check = Check(*outcome, undecided=test.p_value is None, judged=not forecast.years.drifts)
+        forecast, is_steady = self.chosen, not self.chosen.years.drifts
+        check = count_check("count-trend", forecast, forecast.trend, assumed=is_steady)
         sample = f"counts of {self.counts.label}"
         return check_rows(forecast.name, "assumption", sample, [check], meaning_of_the_trend)
 
@@ -140,7 +139,7 @@ class ForecastAnalysis(FrequencyAnalysis):
 
 def _clustering(counts: Array, per_year: int) -> float:
     """The squared coefficient of variation of a period's rate, within its year."""
-    years = counts[counts.size % per_year :].reshape(-1, per_year)
+    years = whole_years(counts, per_year)
     if per_year == 1 or not years.any():
         return 0.0
     means = years.mean(axis=1)

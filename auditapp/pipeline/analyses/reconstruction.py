@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from functools import cached_property
 
-import numpy as np
-
 from auditapp.aggregation.outlook import Outlook
 from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.data import few_periods, history_findings
@@ -15,7 +13,6 @@ from auditapp.domain.arrays import Array
 from auditapp.domain.records import LossData
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
-from auditapp.fitting.predictive import predictive_severity
 from auditapp.fitting.reconstruction import Reconstruction
 from auditapp.pipeline.analyses.base import (
     WHOLE,
@@ -38,13 +35,13 @@ from auditapp.pipeline.steps.outlook import (
     outlook_of,
     outlook_rows,
 )
+from auditapp.pipeline.steps.predictive import predictive_amount
 from auditapp.pipeline.steps.reconstruction import describe_reconstruction, fit_totals
 from auditapp.pipeline.steps.rows import finding_rows
 from auditapp.pipeline.steps.variants import Change, tail_changes
 from auditapp.pipeline.validation.goodness import in_sample, out_of_sample
 from auditapp.pipeline.validation.observed import observed_totals
 from auditapp.pipeline.validation.sensitivity import Case, moment_cases, sensitivity, totals_cases
-from auditapp.pipeline.workers import task_seed
 
 _LATTICE_TOLERANCE = 2e-7
 
@@ -97,8 +94,7 @@ class ReconstructionAnalysis(AnnualAnalysis):
 
     def predictive(self) -> UnitModel:
         """The model, with the uncertainty of its amounts in it."""
-        rng = np.random.default_rng(task_seed(self.spec.seed, "predictive"))
-        total = ZeroInflated(self.chosen.cdf(0.0), predictive_severity(self.chosen, rng))
+        total = ZeroInflated(self.chosen.cdf(0.0), predictive_amount(self.chosen, self.spec))
         return self._outlook.of(total)
 
     def remodelled(self, data: LossData, spec: Spec) -> UnitModel:

@@ -77,9 +77,9 @@ def refit_rows(
     found = list(parameter_findings(seen.severity, seen.sample, seen.refit, effect))
     found += rate_findings(counts) if counts else ()
     if seen.refit and refitted is not None and not found:
-        stated = values.get(
-            "threshold" if seen.starts_higher else "arithmetic", values["arithmetic"]
-        )
+        stated = values["arithmetic"]
+        if seen.starts_higher:
+            stated = values.get("threshold", stated)
         chance = seen.refit.p_value(seen.sample.log_likelihood(seen.severity.distribution))
         found += higher_refit(stated, refitted, level, chance)
     return results + finding_rows(found)

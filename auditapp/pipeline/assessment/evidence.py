@@ -22,6 +22,7 @@ from auditapp.domain.spec import Spec
 from auditapp.fitting.bounded import bounded
 from auditapp.fitting.refit import Refit, refit
 from auditapp.fitting.severity.sample import LossSample
+from auditapp.forecasting.totals import whole_years
 from auditapp.pipeline.analyses.base import ONE_OF_MANY
 from auditapp.pipeline.analyses.severity import SeverityAnalysis
 from auditapp.pipeline.analyses.stated import StatedCompound
@@ -127,15 +128,15 @@ class LossEvidence:
         )
         in_the_file = counts.mean() * per_year * (1 + small / len(self._data.used))
         if counts.size >= 3 * per_year:  # good and bad years do not show in the months
-            counts, per_year = counts[counts.size % per_year :].reshape(-1, per_year).sum(axis=1), 1
+            counts, per_year = whole_years(counts, per_year).sum(axis=1), 1
         rate = parse_frequency(self._unit.frequency).mean()
         recorded = self.severity.distribution.sf(self.threshold)
         return CountEvidence(self.frequency, counts, per_year, rate, recorded, float(in_the_file))
 
     def tests(self) -> RunResults:
-        observed = self._losses.observed
         if self._compound:
             return self._compound.tests() + self._out_of_time()
+        observed = self._losses.observed
         results = in_sample(observed, self._spec) + out_of_sample(observed, self._spec)
         return results + self._out_of_time()
 

@@ -30,7 +30,6 @@ from auditapp.pipeline.firm.firm import Firm, ModelledUnits, bootstraps_of
 from auditapp.pipeline.firm.pooling import UnitSplitter
 from auditapp.pipeline.firm.sharing import shared_tails
 from auditapp.pipeline.steps.history import choose_history, history_by
-from auditapp.pipeline.steps.scenarios import refuse_taken
 from auditapp.pipeline.unit import Margins, ModelledUnit, Stages, about
 from auditapp.pipeline.workers import Progress
 from auditapp.risk.intervals import Resampling
@@ -65,12 +64,11 @@ class StatedFirm(Firm):
     def _scenario_pools(self) -> list[Pool]:
         """Those that the model file does not list as units without a model."""
         listed = [name for name, unit in self._stated.units.items() if unit.is_empty]
-        zero, pools = 0 * self.data.facts.threshold, []
-        for name, line in scenario_units(self.spec.scenario, self.lines).items():
-            if name not in (*listed, SCENARIO_UNIT):
-                refuse_taken(name, [*self.lines, *self.lines.values(), *self.homes])
-                pools.append(Pool(name, line, (Unit(name, line, zero, 0, zero),)))
-        return pools
+        return [
+            self._pool_of_scenarios(name, line)
+            for name, line in scenario_units(self.spec.scenario, self.lines).items()
+            if name not in (*listed, SCENARIO_UNIT)
+        ]
 
     def _assessment(self, pool: Pool, learnt: FromOtherUnits | None = None) -> StatedAnalysis:
         spec, members = self._spec_of(pool), [unit for unit in pool.members if unit.used_count]

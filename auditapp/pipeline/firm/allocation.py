@@ -78,10 +78,8 @@ class NetContributions:
             amounts = shares * net.uncapped
             if net.value > net.uncapped:
                 back = (net.value - net.uncapped) / (gross[net.level] - net.uncapped)
-                amounts, limits = (
-                    amounts + back * (parts - amounts),
-                    limits + back * (alone - limits),
-                )
+                amounts = amounts + back * (parts - amounts)
+                limits = limits + back * (alone - limits)
                 of_gross = np.array([row.share_error for row in units]) * gross[net.level]
                 errors = ((1 - back) * errors * net.uncapped + back * of_gross) / net.value
                 shares = amounts / net.value

@@ -23,7 +23,7 @@ from auditapp.diagnostics.forecast import record_findings, without_exposure
 from auditapp.domain.arrays import Array
 from auditapp.domain.entries import suggestion
 from auditapp.domain.errors import InputError, NotConvergedError
-from auditapp.domain.findings import Code, Finding
+from auditapp.domain.findings import WHOLE_FILE, Code, Finding
 from auditapp.domain.model_file import StatedUnit
 from auditapp.domain.model_names import COPULAS
 from auditapp.domain.records import LossData, Pool, Unit
@@ -49,7 +49,7 @@ from auditapp.pipeline.steps.insurance import net_rows, placed_covers
 from auditapp.pipeline.steps.intervals import resampled, with_intervals
 from auditapp.pipeline.steps.record import record_of_a_firm
 from auditapp.pipeline.steps.rows import champion_figures, finding_rows
-from auditapp.pipeline.steps.scenarios import beside_the_firm, refuse_taken
+from auditapp.pipeline.steps.scenarios import beside_the_firm
 from auditapp.pipeline.steps.variants import Change, tail_changes, year_ends
 from auditapp.pipeline.unit import ModelledUnit, Stages, about
 from auditapp.pipeline.workers import Progress, Workers, task_seed
@@ -85,15 +85,23 @@ class Firm:
 
     def _joined_to_scenarios(self, totals: Array, period: str) -> UnitDependence:
         """Adds the units that only scenarios describe, and gives the dependence of all."""
-        nothing, zero = LossData(self.data.facts), 0 * self.data.facts.threshold
+        nothing = LossData(self.data.facts)
         for name, line in scenario_units(self.spec.scenario, self.lines).items():
-            refuse_taken(name, [*self.lines, *self.lines.values(), *self.homes])
+            self._pools.append(self._pool_of_scenarios(name, line))
             spec = self.spec.for_unit(name)
             self.units[name] = ScenarioAnalysis(StatedUnit(), nothing, spec, ONE_OF_MANY)
-            self._pools.append(Pool(name, line, (Unit(name, line, zero, 0, zero),)))
         unseen = list(range(len(totals), len(self.units)))
         rows = np.vstack([totals, np.zeros((len(unseen), totals.shape[1]))])
         return UnitDependence.of(list(self.units), rows, period, self.spec, unseen)
+
+    def _pool_of_scenarios(self, name: str, line: str) -> Pool:
+        if name in (*self.lines, *self.lines.values(), *self.homes, WHOLE_FILE):
+            raise InputError(
+                f"Scenarios would form a unit named {name!r}, and a unit, a business line or the "
+                "whole firm has that name already. Rename the scenario, or that unit."
+            )
+        zero = 0 * self.data.facts.threshold
+        return Pool(name, line, (Unit(name, line, zero, 0, zero),))
 
     @property
     def _of_scenarios(self) -> list[str]:
@@ -204,14 +212,12 @@ class Firm:
         """The longest come first. All but "effects" give rows, which keep their order."""
         bootstraps, margins = self._bootstraps(units), [unit.margins for unit in units.values()]
         variants = self._variants(units) if any(unit.variants for unit in units.values()) else {}
-        uncertain = []
-        estimated = [unit for name, unit in units.items() if self.units[name].data.used]
-        if estimated and all(unit.predictive for unit in estimated):
-            uncertain = [unit.predictive or unit.margins.capital for unit in units.values()]
         tasks: dict[str, Callable[[Progress], Any]] = {
             "champion": partial(firm.champion, bootstraps, variants)
         }
-        if uncertain:
+        estimated = [unit for name, unit in units.items() if self.units[name].data.used]
+        if estimated and all(unit.predictive for unit in estimated):
+            uncertain = [unit.predictive or unit.margins.capital for unit in units.values()]
             tasks["predictive"] = partial(firm.predictive, uncertain)
         if self.spec.scenario or self.spec.insurance:
             covers = placed_covers(self.spec, self.lines)

@@ -16,15 +16,6 @@ from auditapp.pipeline.steps.rows import cross_check_rows, statistic_rows
 from auditapp.wording import sentences
 
 
-def refuse_bound(spec: Spec, cause: str, remedy: str = "") -> None:
-    """For a model that has no severity of single losses."""
-    if spec.largest_loss is not None:
-        raise InputError(
-            f"largest_loss bounds the severity of single losses. {cause} Leave out largest_loss "
-            f"and its reason{remedy and ', or '}{remedy}."
-        )
-
-
 def check_bound(data: LossData, losses: Losses, spec: Spec) -> None:
     if (bound := spec.largest_loss) is None:
         return

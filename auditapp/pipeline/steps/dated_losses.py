@@ -12,6 +12,7 @@ from auditapp.domain.arrays import Array, Counts, Mask
 from auditapp.domain.errors import InputError
 from auditapp.domain.periods import Period
 from auditapp.domain.records import LossData
+from auditapp.domain.samples import History
 from auditapp.domain.spec import Spec
 from auditapp.forecasting.delays import FEWEST_LOSSES, Bookings, DelayPattern, larger_take_longer
 from auditapp.forecasting.frequency import ObservedYears, capped
@@ -145,6 +146,12 @@ class DatedLosses:
         step = self.bookings.step
         periods = np.flatnonzero(self.shares[::step] >= NEARLY_COMPLETE).tolist() or [0, -1]
         return range(step * periods[0], step * (periods[-1] + 1))
+
+    def are_complete(self, history: History) -> Mask:
+        """Which of its whole periods lie within those months."""
+        firsts = np.array([self.month_of(row.first_day) for row in history.whole])
+        months, ends = self.complete, firsts + history.period.months
+        return np.asarray((firsts >= months.start) & (ends <= months.stop))
 
     def complete_part(self) -> LossData:
         """The data of those months."""

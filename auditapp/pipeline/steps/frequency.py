@@ -126,20 +126,21 @@ def describe_frequency(
     return results + _tests(fit, history) + diagram_rows(fit.name, _series(fit, history))
 
 
-def _tests(fit: FrequencyFit, history: CountHistory) -> RunResults:
+def count_check(name: str, fit: FrequencyFit, test: CountTest, *, assumed: bool) -> Check:
     """Evidence against an assumption that the model does not make is no failure of the model."""
+    outcome = name, fit.observations, test.statistic, test.p_value
+    return Check(*outcome, undecided=test.p_value is None, judged=assumed)
 
-    def check(name: str, test: CountTest, *, assumed: bool) -> Check:
-        outcome = name, fit.observations, test.statistic, test.p_value
-        return Check(*outcome, undecided=test.p_value is None, judged=assumed)
 
+def _tests(fit: FrequencyFit, history: CountHistory) -> RunResults:
+    as_poisson = fit.family == "poisson" and not fit.errs_high
     of_fit = [
-        check("dispersion", fit.dispersion, assumed=fit.family == "poisson" and not fit.errs_high),
-        check("chi-squared", fit.chi_squared, assumed=not fit.errs_high),
+        count_check("dispersion", fit, fit.dispersion, assumed=as_poisson),
+        count_check("chi-squared", fit, fit.chi_squared, assumed=not fit.errs_high),
     ]
-    of_trend = (
-        [check("count-trend", fit.trend, assumed=fit.lead is None)] if history.in_order else []
-    )
+    of_trend = []
+    if history.in_order:
+        of_trend = [count_check("count-trend", fit, fit.trend, assumed=fit.lead is None)]
     sample, meaning = f"counts of {history.label}", partial(meaning_of_count_test, fit)
     results = check_rows(fit.name, "in-sample", sample, of_fit, meaning)
     return results + check_rows(fit.name, "assumption", sample, of_trend, meaning)

@@ -10,7 +10,6 @@ import numpy as np
 from auditapp.aggregation import insurance
 from auditapp.aggregation.firm_model import Margin, SimulatedYears
 from auditapp.aggregation.net_years import NetYears, Placed
-from auditapp.aggregation.replicate_sums import Adjustment
 from auditapp.aggregation.shocks import counts_losses
 from auditapp.aggregation.single_losses import MOST_LOSSES_A_YEAR
 from auditapp.aggregation.unit_model import UnitModel
@@ -120,20 +119,13 @@ def net_of_a_unit(
         found = NetEstimate(levels, figures, errors, np.zeros_like(figures), rows)
         if target is None:
             return found
-        target = replace(target, adjust=partial(_net_of, covers, target.adjust))
+        target = target.followed_by(partial(insurance.net_model, covers))
         drawn = resampled(target, levels, spec, progress)
         return replace(found, replicates=drawn.figures) if drawn.usable else found
     years = NetYears.of_a_unit(Margin.of(model), covers, task_seed(spec.seed, "insurance"))
     anchored = np.union1d(levels, ANCHOR_LEVELS)
     bootstraps = [resampled(target, anchored, spec, progress)] if target else []
     return _simulated(years, bootstraps, levels)
-
-
-def _net_of(
-    covers: Sequence[Cover], first: Adjustment | None, model: UnitModel
-) -> UnitModel | None:
-    gross = first(model) if first else model
-    return gross and insurance.net_model(covers, gross)
 
 
 def net_years_of(

@@ -4,12 +4,14 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.resources import files
 from statistics import fmean
 
 import numpy as np
 
 from auditapp.aggregation.replicate_sums import Adjustment
+from auditapp.aggregation.unit_model import UnitModel
 from auditapp.diagnostics.figures import narrow_interval
 from auditapp.distributions.base import Distribution
 from auditapp.domain.arrays import Array
@@ -52,6 +54,15 @@ class Resampled:
     @property
     def stage(self) -> str:
         return f"Resampling {self.model}"
+
+    def followed_by(self, then: Adjustment) -> "Resampled":
+        """With one more change to each replicate."""
+        return replace(self, adjust=partial(_in_turn, self.adjust, then) if self.adjust else then)
+
+
+def _in_turn(first: Adjustment, then: Adjustment, model: UnitModel) -> UnitModel | None:
+    adjusted = first(model)
+    return adjusted and then(adjusted)
 
 
 def resampled(target: Resampled, levels: Array, spec: Spec, progress: Progress) -> Resampling:

@@ -34,10 +34,7 @@ def _complete(history: History, spec: Spec) -> Mask:
     """Periods whose losses are still being booked would look like a fall."""
     if not (history.data.entries and spec.corrects_late_reporting):
         return np.ones(len(history.whole), dtype=bool)
-    dated = DatedLosses.of(history.data, spec)
-    firsts = np.array([dated.month_of(row.first_day) for row in history.whole])
-    months = dated.complete
-    return np.asarray((firsts >= months.start) & (firsts + history.period.months <= months.stop))
+    return DatedLosses.of(history.data, spec).are_complete(history)
 
 
 def outlook_of(
@@ -60,8 +57,10 @@ def outlook_of(
 
 def check_against_totals(history: History, spec: Spec) -> None:
     """With counts, a period's mean loss shows how large its largest must have been."""
-    for row in history.whole if spec.largest_loss and history.has_counts else ():
-        if row.count and float(row.total) / row.count >= (spec.largest_loss or 0.0):
+    if not (spec.largest_loss and history.has_counts):
+        return
+    for row in history.whole:
+        if row.count and float(row.total) / row.count >= spec.largest_loss:
             raise InputError(
                 f"largest_loss is {spec.largest_loss:,.15g}, and the mean loss of {row.period} is "
                 f"{figure(float(row.total) / row.count)}. The bound must be above every recorded "

@@ -7,15 +7,23 @@ import numpy as np
 from auditapp.aggregation.firm_model import Margin
 from auditapp.aggregation.scenarios import ExpertJudgement
 from auditapp.aggregation.unit_model import UnitModel
+from auditapp.distributions.piecewise import PiecewisePareto
 from auditapp.domain.arrays import Array
 from auditapp.domain.errors import InputError, NotConvergedError
 from auditapp.domain.findings import Finding
 from auditapp.domain.result_rows import PredictiveMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import MEASURES, Spec
-from auditapp.pipeline.workers import Progress
+from auditapp.fitting.bootstrap import Estimated
+from auditapp.fitting.predictive import predictive_severity
+from auditapp.pipeline.workers import Progress, task_seed
 
 _TOLERANCE = 1e-4
+
+
+def predictive_amount(fit: Estimated, spec: Spec) -> PiecewisePareto:
+    """One loss, or one period's total above zero, with the uncertainty of the `fit` in it."""
+    return predictive_severity(fit, np.random.default_rng(task_seed(spec.seed, "predictive")))
 
 
 def predictive_of_a_unit(

@@ -18,7 +18,7 @@ from auditapp.pipeline.steps.dated_losses import DatedLosses
 from auditapp.pipeline.steps.frequency import positive_counts
 from auditapp.pipeline.steps.history import history_by
 from auditapp.pipeline.steps.variants import Change, Variant
-from auditapp.pipeline.workers import Progress, silent, task_seed
+from auditapp.pipeline.workers import Progress, task_seed
 
 MOST_YEARS = 10
 _FEWEST_YEARS, _FEWEST_LOSSES = 4, 15
@@ -96,7 +96,7 @@ def record_of_a_firm(
     past: Sequence[PastMargins],
     firm: FirmModel,
     spec: Spec,
-    progress: Progress = silent,
+    progress: Progress,
 ) -> RunResults:
     """A year has a forecast if every unit has one. They are joined by the run's own copula."""
     progress("Joining the units: past years")

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
 from auditapp.aggregation.lattice_total import rough_var
-from auditapp.aggregation.replicate_sums import Adjustment
 from auditapp.aggregation.scenarios import ExpertJudgement, size_of
 from auditapp.aggregation.shocks import counts_losses
 from auditapp.aggregation.unit_model import UnitModel
@@ -46,15 +44,6 @@ from auditapp.wording import counted, figure, first_few
 _TOLERANCE_OF_AN_EFFECT = 1e-4
 
 
-def refuse_taken(name: str, taken: Sequence[str]) -> None:
-    """Refuses a unit of scenarios whose name already has a meaning."""
-    if name in (*taken, WHOLE_FILE):
-        raise InputError(
-            f"Scenarios would form a unit named {name!r}, and a unit, a business line or the whole "
-            "firm has that name already. Rename the scenario, or that unit."
-        )
-
-
 def check_units(spec: Spec, units: Sequence[str], homes: dict[str, str]) -> None:
     """`homes` gives the modelled unit of each unit of the data."""
     for scenario in spec.scenario:
@@ -85,10 +74,13 @@ def check_units(spec: Spec, units: Sequence[str], homes: dict[str, str]) -> None
             )
 
 
+def _typical_loss(scenario: Scenario) -> float:
+    return scenario.loss or size_of(scenario).value_at_risk(0.5)
+
+
 def check_scenarios(model: UnitModel, threshold: float, spec: Spec) -> None:
     for scenario in spec.scenario:
-        typical = scenario.loss or size_of(scenario).value_at_risk(0.5)
-        if typical <= threshold:
+        if (typical := _typical_loss(scenario)) <= threshold:
             raise InputError(
                 f"The scenario {scenario.name!r} is about losses of {figure(typical)}, which is "
                 f"not above the threshold of {threshold:,.10g}. The model leaves such losses out. "
@@ -105,21 +97,13 @@ def with_scenarios(target: Resampled, model: UnitModel, spec: Spec) -> list[Resa
     """The bootstrap of `model` with its scenarios, from the same draws. Empty if none applies."""
     binding = ExpertJudgement.of(spec).binding(model)
     adjusted = replace(
-        target,
+        target.followed_by(binding.where_possible),
         model=name_with_scenarios(target.model),
         method=f"{target.method}; the scenarios are applied to each replicate, and taken as exact",
         measured_as=None,
-        adjust=partial(_after, target.adjust, binding),
         drawn_as=target.model,
     )
     return [adjusted] if binding.scenarios else []
-
-
-def _after(
-    first: Adjustment | None, experts: ExpertJudgement, model: UnitModel
-) -> UnitModel | None:
-    adjusted = first(model) if first else model
-    return adjusted and experts.where_possible(adjusted)
 
 
 def model_rows(base: str, model: UnitModel, spec: Spec, *, chosen: bool) -> RunResults:
@@ -176,7 +160,7 @@ def _checks(
     level, binding, singly = spec.levels[-1], experts.binding(model), experts.each_alone(model)
     whole = binding.applied_to(model).severity
     for scenario in spec.scenario:
-        amount = scenario.loss or size_of(scenario).value_at_risk(0.5)
+        amount = _typical_loss(scenario)
         rate = scenario.rate if scenario.is_statement else scenario.rate / 2
         outcome: ScenarioOutcome = "applied" if scenario.is_statement else "further-source"
         multiplier, value = None, unchanged
@@ -191,18 +175,10 @@ def _checks(
         if scenario.name in singly:
             value = rough_var(singly[scenario.name].total(_TOLERANCE_OF_AN_EFFECT), level)
         terms = ", ".join(f"{key} = {cell!r}" for key, cell in scenario.terms.items())
-        given = (
-            scenario.name,
-            scenario.owner,
-            scenario.date,
-            scenario.rationale,
-            terms,
-            amount,
-            1 / rate,
-        )
-        data_years = _return_period(amount, [model])
+        given = scenario.name, scenario.owner, scenario.date, scenario.rationale, terms
+        applied = amount, 1 / rate, outcome, multiplier, _return_period(amount, [model])
         seen = _history(scenario, amount, rate, data, spec)
-        yield ScenarioCheck(*given, outcome, multiplier, data_years, *seen, level, value)
+        yield ScenarioCheck(*given, *applied, *seen, level, value)
 
 
 def _return_period(amount: float, models: Sequence[UnitModel]) -> float | None:

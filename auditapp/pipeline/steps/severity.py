@@ -70,9 +70,8 @@ def losses_of(data: LossData, spec: Spec, *, as_counted: bool = False) -> Losses
     kept = order[(amounts >= limits)[order]]
     external = int(np.array([loss.status == "external" for loss in positive])[kept].sum())
     left_out = len(rows) - len(positive), order.size - kept.size
-    caps = np.maximum([float(c) if (c := r.policy_limit) else np.inf for r in positive], limits)[
-        kept
-    ]
+    policy_limits = [float(cap) if (cap := loss.policy_limit) else np.inf for loss in positive]
+    caps = np.maximum(policy_limits, limits)[kept]
     known = np.minimum(amounts[kept], caps)
     year_end = data.facts.options.year_end
     return Losses(known, limits[kept], days[kept], lines[kept], *left_out, external, caps, year_end)

@@ -15,6 +15,7 @@ from auditapp.domain.result_rows import HeldOutRange, ValidationSplit
 from auditapp.domain.results import RunResults
 from auditapp.domain.samples import History
 from auditapp.domain.spec import Spec
+from auditapp.forecasting.totals import whole_years
 from auditapp.pipeline.steps.rows import check_rows, diagram_rows, finding_rows
 from auditapp.pipeline.validation.in_time import assumptions, backtest_of
 from auditapp.pipeline.validation.observed import UNFITTABLE, Observed
@@ -47,8 +48,7 @@ def of_whole_years(
     model: str, year: Distribution, history: History, spec: Spec, *, has_a_body: bool
 ) -> RunResults:
     """Where there are no single losses to compare, the whole years test a stated `year`."""
-    per_year = history.period.per_year
-    totals = history.totals[history.totals.size % per_year :].reshape(-1, per_year).sum(axis=1)
+    totals = whole_years(history.totals, history.period.per_year).sum(axis=1)
     if not (size := totals.size):
         return RunResults()
     worst = 1 - year.cdf(totals.max()) ** size

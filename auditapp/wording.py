@@ -154,6 +154,11 @@ def interval(lower: float | None, upper: float | None) -> str:
     return figure(lower) if math.isinf(lower) else f"{figure(lower)} to {figure(upper)}"
 
 
+def as_option(key: str) -> str:
+    """The option for a setting or a field: --year-end for year_end."""
+    return f"--{key.replace('_', '-')}"
+
+
 def quoted(argument: str) -> str:
     """An argument of a suggested command, as this system's shell needs it."""
     if sys.platform != "win32":

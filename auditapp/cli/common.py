@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from auditapp.cli.output import print_csv, print_json, print_table, say, tell
 from auditapp.domain.errors import InputError
+from auditapp.domain.life.inventory import Model
 from auditapp.reporting.plain import plain
 from auditapp.wording import quoted, sentences
 
@@ -57,6 +59,14 @@ class Common:
         from auditapp.services.references import find_run
 
         return find_run(self.database, reference)
+
+    def models(self, name: str | None, day: date) -> list[Model]:
+        """As they stood on that day: the one of that name, or else all."""
+        from auditapp.services.life import inventory
+
+        if name:
+            return [inventory.one_model(self.database, name, day)]
+        return inventory.all_models(self.database, day)
 
     def command(self, arguments: str) -> str:
         """A command to suggest, with what it needs in order to reach the same database."""

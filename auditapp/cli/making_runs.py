@@ -11,10 +11,11 @@ from auditapp.cli.common import Common
 from auditapp.cli.options import Given
 from auditapp.cli.output import print_json, progress_bar, say, tell
 from auditapp.domain.findings import Grade
+from auditapp.domain.read_options import TABLES
+from auditapp.domain.result_rows import Kind
 from auditapp.services.messages import UNREGISTERED
 
 if TYPE_CHECKING:
-    from auditapp.domain.result_rows import Kind
     from auditapp.domain.run_records import StoredRun
     from auditapp.pipeline.workers import Workers
     from auditapp.reporting.inputs import ReportStyle
@@ -23,7 +24,12 @@ if TYPE_CHECKING:
     from auditapp.store.database import Database
 
 
-def run_on_file(kind: "Kind", losses: str, reading: Given, settings: Given, common: Common) -> None:
+def files_read(losses: str | None, reading: Given) -> list[str | None]:
+    """The losses and the tables that come with them, which a report must not replace."""
+    return [losses, *(reading.get(table) for table in TABLES)]
+
+
+def run_on_file(kind: Kind, losses: str, reading: Given, settings: Given, common: Common) -> None:
     from auditapp.pipeline.workers import Workers
 
     # A single analysis has nothing to share among processes.
@@ -38,11 +44,11 @@ def run_on_file(kind: "Kind", losses: str, reading: Given, settings: Given, comm
             database, kind, losses, reading, spec, given.config, workers, *named
         )
 
-    make_run(given, service, (losses, reading.get("index"), reading.get("rates")))
+    make_run(given, service, files_read(losses, reading))
 
 
 def follow(
-    kind: "Kind", run: str, settings: Given, common: Common, against: str | None = None
+    kind: Kind, run: str, settings: Given, common: Common, against: str | None = None
 ) -> None:
     from auditapp.services.runs import follow_up
 

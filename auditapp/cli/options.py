@@ -14,13 +14,13 @@ from auditapp.domain.findings import Grade
 from auditapp.domain.marks import Init, Option, explained, marks, meaning, plain_type
 from auditapp.domain.read_options import KEYS
 from auditapp.domain.settings import Settings
-from auditapp.wording import sentences
+from auditapp.wording import as_option, sentences
 
 DB_HELP = (
     "The database: a SQLite file or a PostgreSQL URL. Default: AUDITAPP_DB, or else auditapp.db."
 )
 JSON_HELP = "Print one JSON document."
-_REPEATS = "You can repeat this option."
+REPEATS = "You can repeat this option."
 
 
 def _or_shared_db(context: typer.Context, value: str | None) -> str:
@@ -62,7 +62,7 @@ STYLE_CONFIG = option("FILE", "A specification. Only its section [report] is rea
 AS_OF = option(
     "DATE", "As things stood, or will stand, at the end of this date (UTC). Default: today."
 )
-ATTACH = option("FILE", "A file to keep with the record. You can repeat this option.")
+ATTACH = option("FILE", f"A file to keep with the record. {REPEATS}")
 RUN_OR_MODEL = argument("RUN", f"{RUN_HELP} Or the name of a listed model that has no runs.")
 _COMMENT_HELP = "Your comment. It is kept in the audit trail."
 Comment = Annotated[str, typer.Option("--comment", "-m", metavar="TEXT", help=_COMMENT_HELP)]
@@ -119,13 +119,9 @@ _COMMON: dict[str, Any] = {
 }
 
 
-def _flag(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
-
-
 def text(key: str, metavar: str, description: str) -> Any:
     """Declares an option of a group, whose value a service checks."""
-    return _option(str, metavar, description, _flag(key))
+    return _option(str, metavar, description, as_option(key))
 
 
 def _setting(key: str, flags: str) -> Any:
@@ -134,15 +130,15 @@ def _setting(key: str, flags: str) -> Any:
     if repeats := get_origin(kind) is tuple:
         kind = plain_type(get_args(kind)[0])
     if kind is bool:
-        return _option(bool, None, meaning(field), flags or _flag(key))
+        return _option(bool, None, meaning(field), flags or as_option(key))
     # The specification checks the value, and names what is allowed.
     kind = kind if kind in (int, float) else str
     default = " ".join(map(str, field.default)) if repeats else field.default
     description = sentences(
-        explained(field), repeats and _REPEATS, default not in (None, "") and f"Default: {default}."
+        explained(field), repeats and REPEATS, default not in (None, "") and f"Default: {default}."
     )
     typed = list[kind] if repeats else kind  # type: ignore[valid-type]
-    return _option(typed, declared.metavar, description, *(flags or _flag(key)).split())
+    return _option(typed, declared.metavar, description, *(flags or as_option(key)).split())
 
 
 def settings_of(command: str) -> dict[str, Any]:
@@ -161,8 +157,8 @@ def reading(*, listed: bool, without: str = "") -> dict[str, Any]:
     options = {}
     for key, (_, typed, told) in KEYS.items():
         kind = list[str] if typed.repeats else str if typed.metavar else bool
-        description = sentences(told, typed.repeats and _REPEATS)
-        options[key] = _option(kind, typed.metavar, description, _flag(key), hidden=not listed)
+        description = sentences(told, typed.repeats and REPEATS)
+        options[key] = _option(kind, typed.metavar, description, as_option(key), hidden=not listed)
     return {key: declared for key, declared in options.items() if key != without}
 
 

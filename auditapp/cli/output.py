@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from auditapp.domain.errors import InputError
-from auditapp.render.blocks import Block
+from auditapp.render.blocks import Block, Table
 from auditapp.render.terminal import WIDTH, Summary
 from auditapp.reporting.plain import csv_text, json_text
 from auditapp.wording import printable
@@ -20,6 +20,9 @@ from auditapp.wording import printable
 if TYPE_CHECKING:
     from auditapp.pipeline.workers import Progress
 
+
+LONGEST_LIST = 200
+"""The most rows of a list that a terminal is shown."""
 
 _write_errors: list[OSError] = []
 
@@ -90,6 +93,15 @@ def print_table(rows: Sequence[Sequence[str]], *, right: Sequence[int] = ()) -> 
     for row in cells:
         padded = [(c.rjust if i in right else c.ljust)(widths[i]) for i, c in enumerate(row)]
         say("  ".join(padded).rstrip())
+
+
+def print_filled(table: Table) -> None:
+    """Without the columns that are empty in every row, and with its caption below."""
+    names, numeric = table.headings, table.numeric
+    right = [at for at, name in enumerate(names) if name in numeric]
+    print_table([names, *([row[name].text for name in names] for row in table.rows)], right=right)
+    if table.caption:
+        say_wrapped(table.caption)
 
 
 def say_unshown(count: int) -> None:

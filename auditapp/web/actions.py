@@ -25,7 +25,7 @@ from auditapp.store.database import Database
 from auditapp.web import forms
 from auditapp.web.pages import Link, Part, heading, page
 from auditapp.web.visit import site, visit
-from auditapp.wording import sentences, shortened
+from auditapp.wording import as_option, sentences, shortened
 
 Subject = TypeVar("Subject")
 _LONGEST_FLASH, _MOST_FLASHES = 400, 4  # they travel in the cookie
@@ -108,12 +108,22 @@ def attachments(records: Iterable[Record]) -> Section:
     return section("Attachments", [Table(rows)])
 
 
-def _opinion(database: Database, named: int | str, form: Any) -> object:
-    return review.give_opinion(database, named, **form.given, files=form.files)
+def _opinion(
+    named: Callable[[Subject], int | str], applies: Callable[[Subject], object]
+) -> Action[Subject]:
+    """`named` gives the subject's run, or the name of a model that has none."""
+
+    def perform(database: Database, subject: Subject, form: Any) -> object:
+        return review.give_opinion(database, named(subject), **form.given, files=form.files)
+
+    return Action("Give an opinion", "opinion.given", forms.Opinion, perform, applies)
 
 
-def _finding(database: Database, named: int | str, form: Any) -> object:
-    return findings.raise_finding(database, named, **form.given, files=form.files)
+def _finding(named: Callable[[Subject], int | str]) -> Action[Subject]:
+    def perform(database: Database, subject: Subject, form: Any) -> object:
+        return findings.raise_finding(database, named(subject), **form.given, files=form.files)
+
+    return Action("Raise a finding", "finding.raised", forms.NewFinding, perform)
 
 
 def _list_findings(run: StoredRun, form: Any) -> None:
@@ -204,19 +214,10 @@ OF_A_RUN: Mapping[str, Action[StoredRun]] = {
         lambda run: run.results.findings,
         _list_findings,
     ),
-    "opinion": Action(
-        "Give an opinion",
-        "opinion.given",
-        forms.Opinion,
-        lambda db, run, form: _opinion(db, run.header.id, form),
-        lambda run: run.header.kind not in WITHOUT_A_MODEL,
+    "opinion": _opinion(
+        lambda run: run.header.id, lambda run: run.header.kind not in WITHOUT_A_MODEL
     ),
-    "raise": Action(
-        "Raise a finding",
-        "finding.raised",
-        forms.NewFinding,
-        lambda db, run, form: _finding(db, run.header.id, form),
-    ),
+    "raise": _finding(lambda run: run.header.id),
     "overlay": Action(
         "Propose an overlay",
         "overlay.proposed",
@@ -296,29 +297,22 @@ def _describe(database: Database, model: Model, form: Any) -> object:
     stated = {key: str(value) for key, value in model.life.entry.items()}
     typed = {key: text.replace("\r\n", "\n") for key, text in form.given.items()}
     if emptied := [key for key in stated if key not in typed]:
-        option = f"--{emptied[0].replace('_', '-')}"
+        option = as_option(emptied[0])
         raise FieldError(option, "can be replaced, but it cannot be emptied. Write a new text.")
     changed = {key: text for key, text in typed.items() if text != stated.get(key)}
     return inventory.update(database, model.name, changed)
+
+
+def _latest_run(model: Model) -> int | str:
+    return model.runs[-1].id if model.runs else model.name
 
 
 OF_A_MODEL: Mapping[str, Action[Model]] = {
     "describe": Action(
         "Describe the model", "model.described", forms.Description, _describe, prepare=_fill_in
     ),
-    "opinion": Action(
-        "Give an opinion",
-        "opinion.given",
-        forms.Opinion,
-        lambda db, model, form: _opinion(db, model.runs[-1].id if model.runs else model.name, form),
-        lambda model: not model.runs,
-    ),
-    "raise": Action(
-        "Raise a finding",
-        "finding.raised",
-        forms.NewFinding,
-        lambda db, model, form: _finding(db, model.runs[-1].id if model.runs else model.name, form),
-    ),
+    "opinion": _opinion(_latest_run, lambda model: not model.runs),
+    "raise": _finding(_latest_run),
     "retire": Action(
         "Retire the model",
         "model.retired",

@@ -176,11 +176,7 @@ class Assignment(Comment):
 
 
 class NewOverlay(Form):
-    amount = _field(
-        FloatField,
-        "Amount",
-        "It is added to the VaR, in the run's unit of money.",
-    )
+    amount = _field(FloatField, "Amount", "It is added to the VaR, in the run's unit of money.")
     share = _field(FloatField, "Share", "In place of an amount, a share of the VaR: 0.15 is 15%.")
     reason = _comment("Reason", "Why the model's figure needs it.")
     until = _date("Last day", needed=True)

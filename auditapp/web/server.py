@@ -32,25 +32,21 @@ _THREADS, _SHORTEST_SECRET = 24, 32
 class Serving:
     """The options of the command serve."""
 
-    host: str = "127.0.0.1"
-    port: int = 8765
-    socket: Path | None = None
-    public_url: str | None = None
-    secret_file: Path | None = None
-    user_header: str | None = None
-    read_only: bool = False
-    upload_limit: int = 100
-    browser: bool = True
+    host: str
+    port: int
+    socket: Path | None
+    public_url: str | None
+    secret_file: Path | None
+    user_header: str | None
+    read_only: bool
+    upload_limit: int
+    browser: bool
 
     def access(self) -> Personal | Team:
         """Refuses a set-up in which anyone could give themselves a name."""
         if self.public_url is None:
-            if (
-                self.host not in LOOPBACK_NAMES
-                or self.socket
-                or self.secret_file
-                or self.user_header
-            ):
+            of_a_team = self.socket or self.secret_file or self.user_header
+            if of_a_team or self.host not in LOOPBACK_NAMES:
                 raise InputError(
                     "A personal server listens only on this machine, and takes no user's name. For "
                     "a team, put it behind the firm's sign-on proxy. Then give --public-url, with "

@@ -4,16 +4,17 @@ Services are imported inside each task, so that a short one starts quickly.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from auditapp.domain.errors import InputError
 from auditapp.domain.life.actions import today
 from auditapp.domain.read_options import TABLES
-from auditapp.render.blocks import Headline, Items, Parts, Table, Text, blocks_of, section
+from auditapp.render.blocks import Headline, Items, Parts, Section, Table, Text, blocks_of, section
 from auditapp.render.cells import Cell
 from auditapp.render.html import screen_html
 from auditapp.services import summaries
@@ -42,6 +43,20 @@ def _files(upload: str, reading: Mapping[str, Any]) -> tuple[str, dict[str, Any]
 
 def _html(parts: Parts) -> Outcome:
     return {"html": screen_html(blocks_of(parts))}
+
+
+def _steps_table(lines: Sequence[Sequence[str]]) -> Table:
+    (label, *names), *rows = lines
+    numbers = partial(Cell, style="number")
+    return Table(
+        {label or "Figure": figure, **dict(zip(names, map(numbers, texts), strict=True))}
+        for figure, *texts in rows
+    )
+
+
+def _changes(title: str, pairs: Mapping[str, Sequence[object]]) -> Section:
+    told = (text for name, pair in pairs.items() for text in summaries.changes_of(name, *pair))
+    return section(title, [Items(told)])
 
 
 @dataclass(frozen=True)
@@ -126,27 +141,12 @@ class Tasks:
 
         self.progress("Comparing")
         moved = explain_movement(self.database, first, second)
-        steps = (
-            Table(
-                {
-                    name or "Figure": Cell(text, style="number" * bool(at))
-                    for at, (name, text) in cells
-                }
-                for cells in (enumerate(zip(names, row, strict=True)) for row in rows)
-            )
-            for names, *rows in summaries.steps_of(moved)
-        )
+        steps = map(_steps_table, summaries.steps_of(moved))
         found = moved.explanation
         causes = causes_table(found), causes_in_words(found), losses_table(found)
         changes = (
-            section(
-                title,
-                [Items(t for k, pair in pairs.items() for t in summaries.changes_of(k, *pair))],
-            )
-            for title, pairs in (
-                ("Specification", moved.specification),
-                ("Software", moved.versions),
-            )
+            _changes("Specification", moved.specification),
+            _changes("Software", moved.versions),
         )
         more: Parts = *summaries.moments_of(moved), *summaries.notes_of(moved)
         return _html((Items(summaries.ends_of(moved)), *steps, *causes, *more, *changes))

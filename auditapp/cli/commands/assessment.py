@@ -8,7 +8,7 @@ from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.commands import lookups
 from auditapp.cli.common import Common
-from auditapp.cli.making_runs import follow, make_run
+from auditapp.cli.making_runs import files_read, follow, make_run
 from auditapp.cli.options import Given, RunName, argument, option
 from auditapp.domain.errors import InputError
 from auditapp.wording import quoted
@@ -45,7 +45,7 @@ def assess(
         lambda db, workers: assessment.assess(
             db, model, losses, reading, settings, workers, *named
         ),
-        (losses, reading.get("index"), reading.get("rates")),
+        files_read(losses, reading),
     )
 
 
@@ -118,7 +118,7 @@ def monitor(
             reason=common.reason,
             workers=workers,
         ),
-        (losses, reading.get("index"), reading.get("rates")),
+        files_read(losses, reading),
     )
 
 

@@ -1,16 +1,12 @@
 """The command that computes a stated model's figures."""
 
-from typing import TYPE_CHECKING
-
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
 from auditapp.cli.options import Given, argument, option
 from auditapp.cli.output import print_json, print_table, say
 from auditapp.domain.errors import InputError
+from auditapp.domain.results import RunResults
 from auditapp.wording import counted, figure, measure_name
-
-if TYPE_CHECKING:
-    from auditapp.domain.results import RunResults
 
 app = Commands()
 
@@ -69,7 +65,7 @@ def compound(
     print_findings(found.results)
 
 
-def _print_figures(results: "RunResults", error_label: str) -> None:
+def _print_figures(results: RunResults, error_label: str) -> None:
     checks = {(row.method, row.measure, row.level): row for row in results.cross_checks}
     methods = list(dict.fromkeys(row.method for row in results.cross_checks))
     table = [["Total", "Value", error_label, *methods]]

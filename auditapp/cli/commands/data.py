@@ -10,6 +10,7 @@ from auditapp.cli.common import Common
 from auditapp.cli.options import Given, argument, option
 from auditapp.cli.output import print_json, progress_bar, say, tell
 from auditapp.domain.errors import InputError
+from auditapp.domain.read_options import TABLES
 from auditapp.wording import counted, quoted
 
 app = Commands()
@@ -78,14 +79,14 @@ def init(
     if file is None:
         _write_example(output, reading, common)
         return
-    named = reading.keys() & {"index", "rates"}
+    named = reading.keys() & TABLES
     tables = {key: os.path.relpath(reading[key], output.parent) for key in named}
     facts = write_spec_template(file, read_options(reading), tables, output)
+    threshold = "" if facts.threshold else ", and set the threshold"
     common.show(
         {"specification": {"path": str(output), "units": [unit.unit for unit in facts.units]}},
-        f"Wrote {output}. Check its "
-        f"settings{'' if facts.threshold else ', and set the threshold'}.\nNext: auditapp run "
-        f"{quoted(str(file))} --config {quoted(str(output))}",
+        f"Wrote {output}. Check its settings{threshold}.\n"
+        f"Next: auditapp run {quoted(str(file))} --config {quoted(str(output))}",
     )
 
 

@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
 from auditapp.cli.options import AS_OF, ATTACH, RUN_OR_MODEL, Comment, RunName, argument, option
-from auditapp.cli.output import say_blocks, say_unshown
+from auditapp.cli.output import LONGEST_LIST, say_blocks, say_unshown
 from auditapp.domain.life.actions import today
+from auditapp.domain.life.state import Overlay, TrackedFinding
+from auditapp.reporting.sections.life_tables import (
+    history_table,
+    overlays_table,
+    state_in_words,
+    tracked_table,
+)
 
 if TYPE_CHECKING:
-    from datetime import date
-
-    from auditapp.domain.life.state import Life, Overlay, TrackedFinding
     from auditapp.services.life.overlays import Decision
 
 app = Commands()
@@ -28,7 +32,6 @@ _MODEL = option("NAME", "Only those of this model.")
 _COLUMNS = (
     "id model title state severity owner due overdue accepted_until code unit raised_on closed_on"
 )
-_ON_A_SCREEN = 200
 
 
 @findings.add(name="add")
@@ -49,10 +52,8 @@ def add_finding(
     from auditapp.services.life import acting, findings
 
     given = severity, title, owner, due, comment, acting.read_attachments(attach)
-    _show(
-        findings.raise_finding(common.database, acting.run_or_model(common.database, run), *given),
-        common,
-    )
+    named = acting.run_or_model(common.database, run)
+    _show(findings.raise_finding(common.database, named, *given), common)
 
 
 @findings.add()
@@ -62,9 +63,8 @@ def respond(
     """Respond to a finding or a condition. A response does not close it."""
     from auditapp.services.life import acting, findings
 
-    _show(
-        findings.answer(common.database, number, comment, acting.read_attachments(attach)), common
-    )
+    files = acting.read_attachments(attach)
+    _show(findings.answer(common.database, number, comment, files), common)
 
 
 @findings.add()
@@ -127,8 +127,7 @@ def show_finding(common: Common, number: str = _FINDING) -> None:
     _show(findings.find(common.database, number), common)
 
 
-def _show(finding: "TrackedFinding", common: Common) -> None:
-    from auditapp.reporting.sections.life_tables import history_table, state_in_words
+def _show(finding: TrackedFinding, common: Common) -> None:
     from auditapp.services.life.documents import finding_document
 
     grade = f" ({finding.severity})" if finding.severity else ""
@@ -140,18 +139,6 @@ def _show(finding: "TrackedFinding", common: Common) -> None:
     common.show(
         {"finding": finding_document(finding, today(), in_full=True)}, lambda: say_blocks(*blocks)
     )
-
-
-def _lives(common: Common, model: str | None, day: "date") -> "list[Life]":
-    from auditapp.services.life import inventory
-
-    database = common.database
-    models = (
-        [inventory.one_model(database, model, day)]
-        if model
-        else inventory.all_models(database, day)
-    )
-    return [found.life for found in models]
 
 
 @findings.add("as_csv", name="list")
@@ -167,21 +154,19 @@ def list_findings(
 
     Example: auditapp findings list --model capital --open
     """
-    from auditapp.reporting.sections.life_tables import tracked_table
     from auditapp.services.life import findings, inventory
     from auditapp.services.life.documents import finding_document
 
     day = inventory.as_of(as_of)
-    found = findings.search(
-        _lives(common, model, day), day, only_open=only_open, only_overdue=overdue, owner=owner
-    )
+    lives = [each.life for each in common.models(model, day)]
+    found = findings.search(lives, day, only_open=only_open, only_overdue=overdue, owner=owner)
     if common.as_json or common.as_csv or not found:
         common.show_rows(
             "findings", [finding_document(row, day) for row in found], _COLUMNS.split()
         )
         return
-    say_blocks(tracked_table(found[:_ON_A_SCREEN], day, with_model=not model))
-    say_unshown(len(found) - _ON_A_SCREEN)
+    say_blocks(tracked_table(found[:LONGEST_LIST], day, with_model=not model))
+    say_unshown(len(found) - LONGEST_LIST)
 
 
 @overlays.add(name="add")
@@ -240,8 +225,7 @@ def _decide(number: str, decision: "Decision", comment: str, common: Common) -> 
     _show_overlay(overlays.decide(common.database, number, decision, comment), common)
 
 
-def _show_overlay(overlay: "Overlay", common: Common, next_step: str = "") -> None:
-    from auditapp.reporting.sections.life_tables import overlays_table
+def _show_overlay(overlay: Overlay, common: Common, next_step: str = "") -> None:
     from auditapp.services.life.documents import overlay_document
 
     table = overlays_table([overlay], today(), with_model=True)
@@ -252,12 +236,11 @@ def _show_overlay(overlay: "Overlay", common: Common, next_step: str = "") -> No
 @overlays.add("as_csv", name="list")
 def list_overlays(common: Common, model: str | None = _MODEL, as_of: str | None = AS_OF) -> None:
     """List the overlays, with those that have ended."""
-    from auditapp.reporting.sections.life_tables import overlays_table
     from auditapp.services.life import inventory
     from auditapp.services.life.documents import overlay_document
 
     day = inventory.as_of(as_of)
-    found = [overlay for life in _lives(common, model, day) for overlay in life.overlays.values()]
+    found = [row for each in common.models(model, day) for row in each.life.overlays.values()]
     if common.as_json or common.as_csv or not found:
         rows = [overlay_document(overlay, day) for overlay in found]
         common.show_rows("overlays", rows, list(rows[0]) if rows else ["id"])

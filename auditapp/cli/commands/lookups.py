@@ -8,7 +8,16 @@ from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
 from auditapp.cli.making_runs import make_run
 from auditapp.cli.options import RUN_HELP, RunName, argument, option
-from auditapp.cli.output import print_csv, print_json, progress_bar, say, tell
+from auditapp.cli.output import (
+    print_csv,
+    print_filled,
+    print_json,
+    progress_bar,
+    say,
+    say_wrapped,
+    tell,
+)
+from auditapp.reporting.listings import losses_table, runs_table
 from auditapp.reporting.plain import plain
 from auditapp.services.messages import UNREGISTERED
 from auditapp.wording import quoted, sentences
@@ -24,7 +33,7 @@ _RUN_COLUMNS = (
     "superseded_by result_digest error reason reference level capital lower upper confidence "
     "net_capital net_lower net_upper amount_unit stressed_capital adjusted_var"
 )
-_LOSSES_ON_A_SCREEN = 10
+_LOSSES_ON_A_SCREEN, _LONGEST_DESCRIPTION = 10, 40
 
 
 @datasets.add("as_csv", name="list")
@@ -117,7 +126,6 @@ def list_runs(
 
     Capital over the last five runs: auditapp runs list --name capital --last 5
     """
-    from auditapp.cli.summaries.listings import print_runs
     from auditapp.services.lookup import RunSearch, all_runs
 
     search = RunSearch(name, as_of, state and state.lower(), kind and kind.lower(), last, dataset)
@@ -125,7 +133,7 @@ def list_runs(
     if common.as_json or common.as_csv:
         common.show_rows("runs", rows, _RUN_COLUMNS.split())
     elif rows:
-        print_runs(rows, verbose=common.verbose)
+        print_filled(runs_table(rows, verbose=common.verbose))
     else:
         say("No runs." if search == RunSearch() else "No runs match these options.")
     for event in unfinished:
@@ -158,11 +166,8 @@ def show_run(run: RunName, common: Common) -> None:
         columns = ["unit", "model", "role", "horizon", "measure", "level", "value"]
         print_csv(rows, [*columns, "lower", "upper"])
     elif not common.verbose:
-        print_summary(
-            stored,
-            lines_after=3
-            + sum(map(bool, (stored.approver_roles, stored.later_note, stored.terms))),
-        )
+        notes = stored.approver_roles, stored.later_note, stored.terms
+        print_summary(stored, lines_after=3 + sum(map(bool, notes)))
         print_review(stored)
         say(f"Details: {common.command(f'runs show {stored.header.id} --verbose')}")
     else:
@@ -268,15 +273,24 @@ def losses(
 
     Example: auditapp losses --run capital --top 10
     """
-    from auditapp.cli.summaries.listings import print_losses
     from auditapp.services.losses import COLUMNS, used_losses
+    from auditapp.services.summaries import losses_in_words
 
     most = top if common.as_json or common.as_csv else top or _LOSSES_ON_A_SCREEN
     found = used_losses(common.database, common.run_id(run), most, unit)
-    if common.as_csv:
+    if common.as_json:
+        print_json(found.document())
+    elif common.as_csv:
         print_csv(found.rows, COLUMNS)
     else:
-        common.show(found.document(), lambda: print_losses(found))
+        for line in losses_in_words(found):
+            say_wrapped(line)
+        if found.rows:
+            say()
+            facts = found.run.header.dataset.facts
+            print_filled(losses_table(found.rows, facts, _LONGEST_DESCRIPTION))
+        if len(found.rows) < len(found.records):
+            say(f"These are the largest {len(found.rows):,}. To see more, use --top N or --csv.")
 
 
 @app.add("as_csv")

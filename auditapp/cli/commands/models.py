@@ -1,7 +1,6 @@
 """The inventory, what is due, and the firm's rights and policy."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import typer
 
@@ -9,14 +8,17 @@ from auditapp.cli import options
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
 from auditapp.cli.options import AS_OF, Comment, Given, argument, option
-from auditapp.cli.output import print_json, say, say_blocks, say_unshown, say_wrapped
-from auditapp.cli.summaries.listings import print_filled
-from auditapp.domain.life.inventory import TYPED
-from auditapp.wording import counted, first_few, in_plain_words
-
-if TYPE_CHECKING:
-    from auditapp.domain.life.governance import Governance
-    from auditapp.domain.life.inventory import Model
+from auditapp.cli.output import (
+    LONGEST_LIST,
+    print_filled,
+    print_json,
+    say,
+    say_blocks,
+    say_unshown,
+)
+from auditapp.domain.life.governance import Governance
+from auditapp.domain.life.inventory import TYPED, Model, due_items
+from auditapp.wording import as_option, counted, first_few, in_plain_words
 
 app = Commands()
 models, rights, policy = (Commands(no_args_is_help=True) for _ in range(3))
@@ -33,7 +35,6 @@ _ACCOUNT = argument("ACCOUNT", "A system account (SQLite) or a database role (Po
 _SIGN_ON = argument("NAME", "The name that the firm's sign-on gives to the web application.")
 _ROLE = argument("ROLE", "owner, validator, approver or administrator.")
 _WHY = option("TEXT", "Why. It is kept in the audit trail.", "--comment", "-m")
-_ON_A_SCREEN = 200
 
 
 @models.add(name="add", entry=_FIELDS)
@@ -77,7 +78,7 @@ def show_model(common: Common, name: str = _NAME, as_of: str | None = AS_OF) -> 
     _show(inventory.one_model(common.database, name, inventory.as_of(as_of)), common)
 
 
-def _show(model: "Model", common: Common) -> None:
+def _show(model: Model, common: Common) -> None:
     from auditapp.reporting.committee import one_model
     from auditapp.services.life.documents import model_in_full
 
@@ -96,8 +97,7 @@ def list_models(common: Common, as_of: str | None = AS_OF) -> None:
         rows = list(map(model_document, found))
         common.show_rows("models", rows, list(rows[0]) if rows else ["name"])
     else:
-        print_filled((table := models_table(found)).rows)
-        say_wrapped(table.caption)
+        print_filled(models_table(found))
 
 
 @models.add(name="export")
@@ -160,17 +160,12 @@ def due(
 
     Example: auditapp due --as-of 2026-12-31
     """
-    from auditapp.domain.life.inventory import due_items
     from auditapp.reporting.committee import due_table
     from auditapp.services.life import inventory
     from auditapp.services.life.documents import due_document
 
-    day, database = inventory.as_of(as_of), common.database
-    found = (
-        [inventory.one_model(database, model, day)]
-        if model
-        else inventory.all_models(database, day)
-    )
+    day = inventory.as_of(as_of)
+    found = common.models(model, day)
     items = (
         due_items(found, found[0].policy.notice_days if within is None else within) if found else []
     )
@@ -180,8 +175,8 @@ def due(
         common.show_rows("due", rows, ["due", "overdue", "model", "kind", "id", "what", "owner"])
     else:
         say(f"On {day}: {overdue:,} overdue, and {len(items) - overdue:,} soon due.")
-        say_blocks(due_table(items[:_ON_A_SCREEN], day))
-        say_unshown(len(items) - _ON_A_SCREEN)
+        say_blocks(due_table(items[:LONGEST_LIST], day))
+        say_unshown(len(items) - LONGEST_LIST)
     if overdue:
         raise typer.Exit(1)
 
@@ -240,7 +235,7 @@ def list_rights(common: Common) -> None:
     _show_rights(rights.governance(common.database), common)
 
 
-def _show_rights(governance: "Governance", common: Common) -> None:
+def _show_rights(governance: Governance, common: Common) -> None:
     from auditapp.services.life.documents import rights_document
 
     document = rights_document(governance)
@@ -292,12 +287,12 @@ def show_policy(common: Common) -> None:
     _show_policy(rights.governance(common.database), common)
 
 
-def _show_policy(governance: "Governance", common: Common) -> None:
+def _show_policy(governance: Governance, common: Common) -> None:
     from auditapp.services.life.documents import policy_document
 
     document = policy_document(governance)
     lines = (
-        f"--{key.replace('_', '-')}: {in_plain_words(value) if value else 'none'}"
+        f"{as_option(key)}: {in_plain_words(value) if value else 'none'}"
         for key, value in document["policy"].items()
     )
     common.show(document, "\n".join(lines))

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from auditapp.cli.command import Commands
 from auditapp.cli.common import Common
-from auditapp.cli.options import ATTACH, RUN_OR_MODEL, Comment, RunName, argument, option
+from auditapp.cli.options import ATTACH, REPEATS, RUN_OR_MODEL, Comment, RunName, argument, option
 from auditapp.cli.output import print_json, say, say_blocks
 from auditapp.domain.findings import WHOLE_FILE
+from auditapp.reporting.sections.life_tables import opinions_table
 
 if TYPE_CHECKING:
     from auditapp.domain.run_records import ReviewAction, StoredRun
@@ -18,9 +19,6 @@ app = Commands(
     help="Submit a run, respond to its findings, give an opinion, and approve or reject it.",
     no_args_is_help=True,
 )
-
-
-_REPEATS = "You can repeat this option."
 
 
 @app.add()
@@ -63,7 +61,6 @@ def opinion(
 
     Example: auditapp review opinion 7 --rating fit-with-conditions --comment "The tail is thin"
     """
-    from auditapp.reporting.sections.life_tables import opinions_table
     from auditapp.services import review
     from auditapp.services.life import acting
     from auditapp.services.life.documents import record_document
@@ -95,17 +92,17 @@ def approve(
     run: RunName,
     comment: Comment,
     common: Common,
-    condition: list[str] | None = option("TEXT", f"A condition, which gets an id. {_REPEATS}"),
+    condition: list[str] | None = option("TEXT", f"A condition, which gets an id. {REPEATS}"),
     conditions_due: str | None = option("DATE", "When the conditions are due. Default: --until."),
-    limit: list[str] | None = option("TEXT", f"A limit on the model's use. {_REPEATS}"),
+    limit: list[str] | None = option("TEXT", f"A limit on the model's use. {REPEATS}"),
     effective: str | None = option("DATE", "The first day of the approval. Default: today."),
     until: str | None = option(
         "DATE", "The last day of the approval. Default: it does not expire."
     ),
     keep_overlay: list[str] | None = option(
-        "ID", f"An overlay that stays, as it does by default. {_REPEATS}"
+        "ID", f"An overlay that stays, as it does by default. {REPEATS}"
     ),
-    end_overlay: list[str] | None = option("ID", f"An overlay that ends now. {_REPEATS}"),
+    end_overlay: list[str] | None = option("ID", f"An overlay that ends now. {REPEATS}"),
     digest: str | None = option(
         "SHA256", "Refuse if the review has changed since review show printed this."
     ),

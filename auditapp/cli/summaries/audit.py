@@ -18,9 +18,7 @@ from auditapp.services.summaries import (
     steps_of,
     value_in_words,
 )
-from auditapp.wording import (
-    counted,
-)
+from auditapp.wording import counted
 
 if TYPE_CHECKING:
     from auditapp.services.audit.comparison import Difference

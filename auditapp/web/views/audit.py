@@ -39,11 +39,9 @@ def verify_button() -> Link:
 
 def _events_table(faults: Mapping[str, str], events: Sequence[AuditEvent]) -> Table:
     def cells(event: AuditEvent) -> dict[str, Cell]:
-        subjects = (
-            f"event {event.sequence}",
-            event.action == "run.completed" and f"run {event.run_id}",
-        )
-        fault = next((faults[name] for name in subjects if name in faults), None)  # type: ignore[index]
+        fault = faults.get(f"event {event.sequence}")
+        if fault is None and event.action == "run.completed":
+            fault = faults.get(f"run {event.run_id}")
         route = sentences(
             event.sign_on and f"Signed on as {event.sign_on}.",
             event.account and f"Through {event.account}.",
@@ -85,9 +83,8 @@ def trail() -> ResponseReturnValue:
     warning = faults and Text("Some records fail verification. Do not rely on them.", "notice fail")
     buttons = [verify_button(), Link("Rights and policy", url_for(".rights"))]
     body = listing.html("No event matches this search.", _FILTERS)
-    return page(
-        "Audit trail", warning or None, refusal, body, buttons=buttons
-    ), 422 if refusal else 200
+    status = 422 if refusal else 200
+    return page("Audit trail", warning or None, refusal, body, buttons=buttons), status
 
 
 @pages.post("/audit/verify")

@@ -19,6 +19,10 @@ pages = Blueprint("jobs", __name__)
 _MOST_LISTED = 8
 
 
+def _address(job: Job) -> str:
+    return url_for("new_runs.reading" if job.task["kind"] == "read" else "jobs.job", job_id=job.id)
+
+
 def start(title: str, *words: object, **task: Any) -> ResponseReturnValue:
     """`words` are those of the command that does the same."""
     own = visit()
@@ -26,8 +30,7 @@ def start(title: str, *words: object, **task: Any) -> ResponseReturnValue:
         quoted(str(word)) for word in ("auditapp", *words, "--db", own.database.label)
     )
     started = site().jobs.start(own.database, own.sign_on, title, command * bool(words), **task)
-    endpoint = "new_runs.reading" if task["kind"] == "read" else "jobs.job"
-    return redirect(url_for(endpoint, job_id=started.id), 303)
+    return redirect(_address(started), 303)
 
 
 def find(job_id: str, *, own: bool = False) -> Job:
@@ -42,12 +45,9 @@ def find(job_id: str, *, own: bool = False) -> Job:
 
 def own_jobs() -> Table:
     def cells(job: Job) -> dict[str, Cell | str]:
-        outcome, endpoint = (
-            job.outcome,
-            "new_runs.reading" if job.task["kind"] == "read" else "jobs.job",
-        )
+        outcome = job.outcome
         state = "Running" if outcome is None else "Stopped" if "error" in outcome else "Done"
-        return {"Your work": Cell(job.title, link=url_for(endpoint, job_id=job.id)), "State": state}
+        return {"Your work": Cell(job.title, link=_address(job)), "State": state}
 
     own = [job for job in site().jobs.by_id.values() if job.owner == visit().sign_on]
     return Table(map(cells, own[: -_MOST_LISTED - 1 : -1]))
@@ -77,10 +77,8 @@ def _ending(job: Job, outcome: Mapping[str, Any]) -> Iterator[Part]:
             "notice" if outcome.get("cancelled") else "notice fail",
         )
         if outcome.get("written"):
-            yield from (
-                "This was already recorded, and it is not undone:",
-                Items(outcome["written"]),
-            )
+            yield "This was already recorded, and it is not undone:"
+            yield Items(outcome["written"])
         if "typed" in job.task:
             yield button_row(
                 Link("Change it and try again", url_for("new_runs.reading", job_id=job.id))

@@ -99,17 +99,12 @@ def unfinished() -> Table:
     events = (
         [] if own.is_empty else own.remembered("unfinished", lambda: unfinished_runs(own.database))
     )
-    return Table(
-        (
-            {
-                "Started and not finished": row.summary,
-                "By": row.actor,
-                "At": moment(row.occurred_at),
-            }
-            for row in reversed(events[-_MOST_AT_HOME:])
-        ),
-        "These runs are still going, or their process was killed. They have no results.",
+    rows = (
+        {"Started and not finished": row.summary, "By": row.actor, "At": moment(row.occurred_at)}
+        for row in reversed(events[-_MOST_AT_HOME:])
     )
+    caption = "These runs are still going, or their process was killed. They have no results."
+    return Table(rows, caption)
 
 
 @pages.get("/")

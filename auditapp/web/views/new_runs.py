@@ -21,7 +21,7 @@ from auditapp.web.pages import Link, Part, heading, page
 from auditapp.web.tasks import LOSSES, uploaded
 from auditapp.web.views import jobs
 from auditapp.web.visit import site, visit
-from auditapp.wording import first_few, shortened
+from auditapp.wording import as_option, first_few, shortened
 
 pages = Blueprint("new_runs", __name__)
 Reading = Mapping[str, Any]
@@ -31,7 +31,7 @@ _OF_PAIRS = ("column", "index_option", "rates_option")
 def _as_words(options: Mapping[str, Any]) -> Iterator[str]:
     for key, value in options.items():
         for each in value if isinstance(value, list) else [value]:
-            yield from [f"--{key.replace('_', '-')}", *[str(each)] * (each is not True)]
+            yield from [as_option(key), *[str(each)] * (each is not True)]
 
 
 def _words(upload: str, reading: Reading) -> list[str]:

@@ -37,7 +37,7 @@ from auditapp.web.visit import visit
 from auditapp.wording import measure_name, sentences
 
 pages = Blueprint("runs", __name__)
-DOWNLOADS = {"pdf": "PDF", "docx": "Word file", "xlsx": "Workbook", "zip": "Evidence pack"}
+_DOWNLOADS = {"pdf": "PDF", "docx": "Word file", "xlsx": "Workbook", "zip": "Evidence pack"}
 _STATES = [state for state in get_args(ReviewState) if state != "unverified"]
 
 
@@ -132,7 +132,7 @@ def run(run_id: int) -> str:
     found = shown(run_id)
     downloads = [
         Link(text, url_for("jobs.report", form=form, run=run_id), posts=True)
-        for form, text in DOWNLOADS.items()
+        for form, text in _DOWNLOADS.items()
     ]
     return found.page(found.front(), buttons=downloads)
 
@@ -196,13 +196,9 @@ def source(run_id: int, line: int) -> str:
         f"These are the cells of {facts.place(line)} in {facts.source_name}, as it was imported.",
         facts.options.sum_events and "The other postings of this event are on other lines.",
     )
-    blocks: list[Text | Table] = [
-        Text(told),
-        cells,
-        Text(f"SHA-256 of the file: {facts.sha256}", "note"),
-    ]
+    digest = Text(f"SHA-256 of the file: {facts.sha256}", "note")
     back = url_for(".losses", run_id=run_id)
-    return found.page(Section("In the source file", blocks), here=back)
+    return found.page(Section("In the source file", [Text(told), cells, digest]), here=back)
 
 
 def _side_by_side(first: StoredRun, second: StoredRun) -> Iterator[Part]:

@@ -1,4 +1,4 @@
-"""The automatic reconstruction, under today's rules and under those of release 2.
+"""The automatic reconstruction, on real totals and on known models.
 
 python -m benchmarks.reconstruction collapse FOLDER    resamples of real annual totals
 python -m benchmarks.reconstruction worst FOLDER       capital over the worst year
@@ -29,7 +29,7 @@ from benchmarks.forecast import FILES
 from benchmarks.known_models import FOUR_MODELS, OTHER_MODELS, KnownModel, poisson_lognormal
 from benchmarks.real_histories import THRESHOLDS
 
-RULES, LEVEL, RESAMPLES, SAMPLES = ("release-2", "release-3"), 0.999, 1000, 30
+LEVEL, RESAMPLES, SAMPLES = 0.999, 1000, 30
 LIGHT = (*FOUR_MODELS[:2], OTHER_MODELS[4], KnownModel("Poisson(100), gamma", 100, stats.gamma(2)))
 MIDDLE = (FOUR_MODELS[2], *OTHER_MODELS[1:3], KnownModel("log-logistic", 10, stats.fisk(2.2)))
 HEAVY = (
@@ -53,24 +53,24 @@ def collapse(folder: str, seed: str = "1") -> None:
     years = [totals for totals in years if np.count_nonzero(totals) >= FEWEST_TOTALS]
     print(f"{RESAMPLES} resamples of {len(years)} histories")
     print("| Fit | Fitted | Two above VaR 99.9% | Of those, no high finding | Contradicted |")
-    for moments, rules in (("auto", RULES[0]), ("auto", RULES[1]), (4, RULES[1])):
+    for moments in ("auto", 4):
         rng, found = np.random.default_rng(int(seed)), []
         for number in range(RESAMPLES):
             totals = years[number % len(years)]
             totals = rng.choice(totals, totals.size)
             try:
-                fit = auditapp.reconstruct(totals, moments=moments, rules=rules)
+                fit = auditapp.reconstruct(totals, moments=moments)
                 two = np.count_nonzero(totals > fit.value_at_risk(LEVEL)) >= 2
             except (auditapp.InputError, auditapp.NotConvergedError):
                 continue
             high = {one.code for one in fit.findings if one.severity == "high"}
             found.append((1, two, two and not high, "contradicted-fit" in high))
-        print(f"| {moments}, {rules} | {' | '.join(map(str, np.sum(found, axis=0)))} |", flush=True)
+        print(f"| {moments} | {' | '.join(map(str, np.sum(found, axis=0)))} |", flush=True)
 
 
 def worst(folder: str) -> None:
-    print("| History | Release 2 | All years alike | Default |")
-    settings = ({"rules": RULES[0]}, {"frequency_basis": "all"}, {})
+    print("| History | All years alike | Default |")
+    settings = ({"frequency_basis": "all"}, {})
     for name, data in histories(folder):
         years = history_by(data, Period.YEAR)
         total = max(float(row.total) for row in (*years.whole, *years.partial))
@@ -83,24 +83,22 @@ def worst(folder: str) -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def over_the_truth(model: KnownModel, periods: int) -> Iterator[list[float]]:
+def over_the_truth(model: KnownModel, periods: int) -> Iterator[float]:
     for seed in range(SAMPLES):
         totals = model.totals(periods, np.random.default_rng([periods, seed]))
         if np.count_nonzero(totals) >= FEWEST_TOTALS:
-            fits = (auditapp.reconstruct(totals, rules=rules) for rules in RULES)
-            yield [fit.value_at_risk(LEVEL) / model.true_var(LEVEL) for fit in fits]
+            yield auditapp.reconstruct(totals).value_at_risk(LEVEL) / model.true_var(LEVEL)
 
 
 def simulated() -> None:
-    print("One period's VaR 99.9% over the truth. Each cell has release 2, and then today")
+    print("One period's VaR 99.9% over the truth")
     print("| Tails | Periods | Median | Typical factor | Under a half | Over 3 times |")
     for name, models in {"Light": LIGHT, "Middle": MIDDLE, "Heavy": HEAVY}.items():
         for periods in (10, 30, 100, 500):
             ratios = np.array([one for model in models for one in over_the_truth(model, periods)])
-            factors = np.median(ratios, axis=0), np.exp(np.abs(np.log(ratios)).mean(axis=0))
-            cells = [f"{old:.2f}, {new:.2f}" for old, new in factors]
-            shares = (ratios < 0.5).mean(axis=0), (ratios > 3).mean(axis=0)
-            cells += [f"{old:.0%}, {new:.0%}" for old, new in shares]
+            factors = np.median(ratios), np.exp(np.abs(np.log(ratios)).mean())
+            cells = [f"{factor:.2f}" for factor in factors]
+            cells += [f"{share:.0%}" for share in ((ratios < 0.5).mean(), (ratios > 3).mean())]
             print(f"| {name} | {periods} | {' | '.join(cells)} |", flush=True)
 
 

@@ -38,7 +38,10 @@ _SIGNS = {
     "￥": "¥",
 }
 _SHARED_SIGNS = {
-    "$": {"USD", "AUD", "CAD", "HKD", "NZD", "SGD", "TWD", "MXN", "ARS", "CLP", "COP"},
+    "$": word_set(
+        "ARS AUD BBD BMD BND BSD BZD CAD CLP COP FJD GYD HKD JMD KYD LRD MXN NAD NZD SBD SGD SRD "
+        "TTD TWD USD XCD"
+    ),
     "¥": {"JPY", "CNY"},
     "kr": {"DKK", "NOK", "SEK", "ISK"},
 }

@@ -1,6 +1,6 @@
 """Checks the entries of a list in a specification, such as each [[scenario]]."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, TypeVar
 
@@ -19,13 +19,17 @@ from auditapp.wording import printable
 OneLine = Annotated[str, AfterValidator(lambda text: printable(" ".join(text.split())))]
 
 
-class Entry(BaseModel):
+class Strict(BaseModel):
+    """A value that cannot change, and has no unknown key and no infinite number."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Entry(Strict):
     """A field's description completes "It must be ..." in its error."""
 
     # pydantic 2.9 would warn of every field whose name begins with "model_".
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=(), defer_build=True
-    )
+    model_config = ConfigDict(protected_namespaces=(), defer_build=True)
 
     @field_validator("*", mode="before")
     @classmethod
@@ -45,8 +49,7 @@ def checked_entry(kind: type[Checked], given: Mapping[str, Any], label: str) -> 
         return kind.model_validate(given)
     except ValidationError as error:
         key = str(error.errors()[0]["loc"][0])
-    if key not in kind.model_fields:
-        raise InputError(f"{label} has no setting {key!r}. {suggestion(key, kind.model_fields)}")
+    require_settings([key], kind.model_fields, label)
     fault = f"{key} cannot be {given[key]!r}" if key in given else f"{key} is missing"
     raise InputError(f"{label}: {fault}. It must be {kind.model_fields[key].description}.")
 
@@ -75,6 +78,13 @@ def require_distinct(names: Iterable[str], noun: str) -> None:
         if name.casefold() in seen:
             raise InputError(f"Two {noun} have the name {name!r}. Give each its own name.")
         seen.add(name.casefold())
+
+
+def require_settings(given: Iterable[str], known: Collection[str], subject: str) -> None:
+    """Refuses the first key that is not `known`. `subject` begins the error."""
+    for key in given:
+        if key not in known:
+            raise InputError(f"{subject} has no setting {key!r}. {suggestion(key, known)}")
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:

@@ -7,6 +7,8 @@ from typing import Literal, get_args
 from auditapp.domain.finding_kinds import kind_of
 
 Grade = Literal["high", "medium", "low"]
+GRADES: tuple[str, ...] = get_args(Grade)
+"""The gravest first."""
 Code = str
 """That of a kind in `finding_kinds`. A test finds any that is misspelt."""
 
@@ -49,7 +51,7 @@ class Finding:
 
 def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     def rank(finding: Finding) -> tuple[int, bool]:
-        return get_args(Grade).index(finding.severity), not kind_of(finding.code).is_cause
+        return GRADES.index(finding.severity), not kind_of(finding.code).is_cause
 
     return tuple(sorted(findings, key=rank))
 

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
+
+from auditapp.domain.entries import Strict
 
 Light = Literal["green", "amber", "red"]
 Basis = Literal["accounting", "discovery", "loss"]
@@ -10,17 +12,13 @@ Basis = Literal["accounting", "discovery", "loss"]
 
 AMBER, RED = 5.0, 20.0
 
-_STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
 
 def light_of(evidence: float) -> Light:
     return "red" if evidence >= RED else "amber" if evidence >= AMBER else "green"
 
 
-class UnitState(BaseModel):
+class UnitState(Strict):
     """Where the look before left a unit. The firm has one too, without any sums."""
-
-    model_config = _STRICT
 
     count_sums: tuple[float, ...] = ()
     size_sums: tuple[float, ...] = ()
@@ -31,13 +29,11 @@ class UnitState(BaseModel):
     year_total: float = 0.0
 
 
-class Look(BaseModel):
+class Look(Strict):
     """It is part of the specification, so a look replays without the ones before it.
 
     Its days are in ISO form.
     """
-
-    model_config = _STRICT
 
     start: str
     end: str
@@ -50,6 +46,6 @@ class Look(BaseModel):
     level: float
     capital: dict[str, float]
     """The monitored run's VaR at that level, for the whole and for each unit."""
-    states: dict[str, UnitState] = {}
+    states: dict[str, UnitState] = Field(default_factory=dict)
     path: tuple[tuple[str, int, float, float, float], ...] = ()
     """The firm's earlier months: last day, count, expected count, and the two e-values."""

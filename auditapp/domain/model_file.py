@@ -2,15 +2,14 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
-_STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+from auditapp.domain.entries import Strict
+
 Amount = Annotated[float, Field(ge=0, le=1e100)]
 
 
-class Claim(BaseModel):
-    model_config = _STRICT
-
+class Claim(Strict):
     measure: Literal["var", "tvar"]
     level: float = Field(ge=0.5, le=0.99999)
     value: float = Field(gt=0, le=1e100)
@@ -20,13 +19,11 @@ class Claim(BaseModel):
     """Of insurance."""
 
 
-class StatedUnit(BaseModel):
+class StatedUnit(Strict):
     """It has a frequency and a severity, or quantiles, or simulated years. The others are empty.
 
     If it has none of them, its losses come from scenarios alone.
     """
-
-    model_config = _STRICT
 
     frequency: str = ""
     """Of the losses in a year, from the threshold up."""
@@ -67,10 +64,8 @@ class StatedUnit(BaseModel):
         return sum(count for total, count in self.years if not total) / self.year_count
 
 
-class StoredFile(BaseModel):
+class StoredFile(Strict):
     """A file that a model came from, as it is kept among the datasets."""
-
-    model_config = _STRICT
 
     source_name: str
     dataset: str
@@ -78,10 +73,8 @@ class StoredFile(BaseModel):
     sha256: str
 
 
-class ModelFile(BaseModel):
+class ModelFile(Strict):
     """The dependence of a firm's units is in the specification's own keys."""
-
-    model_config = _STRICT
 
     units: dict[str, StatedUnit]
     """A model without units has one, named as the whole file is."""

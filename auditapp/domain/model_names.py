@@ -7,6 +7,8 @@ from auditapp.domain.errors import InputError
 METHODS = ("sme", "smee1", "smee2", "mem", "mem-gamma")
 
 COPULAS = ("student-t", "gaussian", "gumbel", "clayton", "independent", "sum")
+EXACT_COPULAS = ("sum", "independent")
+"""A firm's total under these is computed on a lattice, and not simulated."""
 INTERVALS = ("full", "percentile", "bca", "parametric", "block", "subsampling")
 
 SINGLE_SEVERITIES = (

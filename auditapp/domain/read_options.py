@@ -151,6 +151,13 @@ class ReadOptions(BaseModel):
         """These options, with any column of policy limits kept as text."""
         return self.model_copy(update={"columns": {"limit": ""} | self.columns})
 
+    def with_columns(self, amount: str | None, date: str | None) -> "ReadOptions":
+        """Names the columns that a dataset was read from, so a later importer takes the same."""
+        named = {"amount_column": amount, "date_column": date}
+        # A date that was joined from several columns has no name to go by.
+        pinned = {key: name for key, name in named.items() if name and " + " not in name}
+        return self.model_copy(update=pinned)
+
     def under(self, rules: Rules) -> "ReadOptions":
         """The options that read a file as that release did."""
         options = self if rules.policy_limits else self.without_limits()

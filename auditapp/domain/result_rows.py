@@ -28,6 +28,8 @@ Kind = Literal[
 ]
 WITHOUT_A_MODEL: tuple[Kind, ...] = ("monitoring", "projection")
 """Such a run uses its parent's model, stores none, and has no bearing on the parent's review."""
+MAKING_A_MODEL: tuple[Kind, ...] = ("capital", "assessment")
+"""Such a run makes a model of a year's total, which the inventory lists."""
 FAN_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 RESAMPLING_KINDS: tuple[Kind, ...] = ("capital", "resampling", "assessment")
 FittedTo = Literal["totals", "losses", "counts", "sums", "units", "stated", "scenarios"]

@@ -108,12 +108,20 @@ class StoredRun:
     life: RunLife
 
     @property
+    def versions(self) -> dict[str, str]:
+        """Of the software that made it."""
+        return {"auditapp": self.header.program_version, **self.libraries}
+
+    @property
+    def _approved_in(self) -> int | None:
+        """The event of the approval that the run names."""
+        approvals = [row.event for row in self.reviews if row.action == "approve"]
+        return approvals[-1] if self.review_status.approved_by else None
+
+    @property
     def terms(self) -> Record | None:
         """Those of the approval that the run names. An earlier release recorded none."""
-        approvals = [row.event for row in self.reviews if row.action == "approve"]
-        return (
-            self.life.life.approvals.get(approvals[-1]) if self.review_status.approved_by else None
-        )
+        return self.life.life.approvals.get(self._approved_in or 0)
 
     @property
     def open_question(self) -> Record | None:
@@ -139,11 +147,8 @@ class StoredRun:
     @property
     def overlays(self) -> list[Overlay]:
         """Those in force."""
-        return (
-            self.life.life.overlays_on(self.life.model_run, self.life.day)
-            if self.has_capital
-            else []
-        )
+        lived = self.life
+        return lived.life.overlays_on(lived.model_run, lived.day) if self.has_capital else []
 
     @property
     def adjusted_var(self) -> float | None:
@@ -163,8 +168,7 @@ class StoredRun:
 
     def came_after_approval(self, response: Response) -> bool:
         """Whether the approver that the run names could not have seen it."""
-        approvals = [row.event for row in self.reviews if row.action == "approve"]
-        return bool(self.review_status.approved_by) and response.event > approvals[-1]
+        return self._approved_in is not None and response.event > self._approved_in
 
     @property
     def later_responses(self) -> list[Response]:

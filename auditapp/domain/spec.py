@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, ValidationError
 
 from auditapp.domain.covers import checked_covers
-from auditapp.domain.entries import entries_of, in_section, suggestion
+from auditapp.domain.entries import entries_of, in_section, require_settings, suggestion
 from auditapp.domain.errors import InputError
 from auditapp.domain.marks import Group, Until, allowed, marks
 from auditapp.domain.model_file import StoredFile
@@ -143,10 +143,7 @@ class Spec(Settings):
         _check_reason(spec.largest_loss, spec.largest_loss_reason)
         for name, section in spec.units.items() if "units" in given else ():
             try:
-                if key := next((key for key in section if key not in _OF_A_UNIT), None):
-                    raise InputError(
-                        f"a unit has no setting {key!r}. {suggestion(key, _OF_A_UNIT)}"
-                    )
+                require_settings(section, _OF_A_UNIT, "a unit")
                 # The reason for the firm's bound is not a reason for another.
                 _check_reason(section.get("largest_loss"), section.get("largest_loss_reason"))
                 spec.for_unit(name)

@@ -21,9 +21,7 @@ from auditapp.services.references import checked_name
 from auditapp.services.runs import checked_plan
 from auditapp.services.side_files import NO_SIDE_FILES, SideFiles
 from auditapp.services.sources import LossSource, from_file_or_dataset
-from auditapp.services.typed import (
-    any_text_of,
-)
+from auditapp.services.typed import any_text_of
 from auditapp.store.database import Database
 
 

@@ -110,7 +110,7 @@ def results_document(run: StoredRun) -> Document:
         "dataset": dataset_document(header.dataset),
         "test_dataset": header.test_dataset and dataset_document(header.test_dataset),
         "specification": {**header.spec.model_dump(), **header.unknown_settings},
-        "versions": {"auditapp": header.program_version, **run.libraries},
+        "versions": run.versions,
         "samples": _rows(results.period_samples, sample_keys),
         "count_samples": _rows(results.count_samples, "unit period periods span loss_count"),
         "capital": risk_documents(results.capital),

@@ -119,26 +119,22 @@ def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], lis
     moment, wants_all = _moment(search.as_of, "--as-of", end=True), search == RunSearch()
     if wants_all and holds_nothing(database):
         return [], []
+    name, day = search.name and printable(search.name), moment.date() if moment else today()
     with read_current(database) as connection:
         unfinished = runs.unfinished(connection) if wants_all else []
-        listed = runs.listing(connection, search.name and printable(search.name), moment)
+        listed = runs.listing(connection, name, moment)
         altered = integrity.names_with_altered_reviews(connection, {run.name for run, _ in listed})
         unverified = ReviewStatus("unverified")
         listed = [(run, unverified if run.name in altered else status) for run, status in listed]
         if search.dataset is not None:
             listed = _that_used(connection, search.dataset, listed)
         listed = [pair for pair in listed if search.takes(*pair)][-(search.last or 0) :]
-        day = moment.date() if moment else today()
-        lives = life.load(connection, search.name and printable(search.name), day)
+        lives = life.load(connection, name, day)
         lives.require_sound(FIRM)
-        altered += (
-            name for name in dict.fromkeys(run.name for run, _ in listed) if lives.is_altered(name)
-        )
+        altered += filter(lives.is_altered, dict.fromkeys(run.name for run, _ in listed))
         listed = [(run, unverified if run.name in altered else status) for run, status in listed]
         first = {
-            run.id: runs.ancestry(connection, run)[-1].id
-            for run, _ in listed
-            if run.name in lives.models
+            run.id: runs.origin(connection, run).id for run, _ in listed if run.name in lives.models
         }
         doubtful = integrity.runs_with_altered_figures(connection, [run.id for run, _ in listed])
         gross, net = runs.headlines(connection), runs.headlines(connection, net=True)
@@ -155,28 +151,20 @@ def all_runs(database: Database, search: RunSearch) -> tuple[list[Document], lis
             f"The record of run {run_id} does not match the audit chain, so its capital is not "
             "shown. For details, run: auditapp audit verify"
         )
-    rows = [
-        listed_run(run, status)
-        | headline_document(run, gross.get(run.id), net.get(run.id), stressed.get(run.id))
-        for run, status in listed
-    ]
-    for row, (run, status) in zip(rows, listed, strict=True):
+    rows = []
+    for run, status in listed:
+        row = listed_run(run, status)
+        row |= headline_document(run, gross.get(run.id), net.get(run.id), stressed.get(run.id))
         of_model = Life(run.name) if run.name in altered else lives.of(run.name)
-        overlays = (
-            of_model.overlays_on(first.get(run.id, 0), day) if row["capital"] is not None else []
-        )
-        terms = (
-            of_model.approvals.get(status.changed_in or 0) if status.state == "approved" else None
-        )
-        until = terms.any_date_of("until") if terms else None
         is_known = row["capital"] is not None and run.name not in altered
-        row["adjusted_var"] = (
-            with_overlays(row["capital"], run.dataset.facts.scale, overlays) if is_known else None
-        )
-        row |= {
-            "overlays": [overlay.id for overlay in overlays],
-            "expired": bool(until and until < day),
-        }
+        overlays = of_model.overlays_on(first.get(run.id, 0), day) if is_known else []
+        terms = of_model.approvals.get(status.changed_in or 0)
+        until = terms.any_date_of("until") if terms and status.state == "approved" else None
+        scale = run.dataset.facts.scale
+        row["adjusted_var"] = with_overlays(row["capital"], scale, overlays) if is_known else None
+        row["overlays"] = [overlay.id for overlay in overlays]
+        row["expired"] = bool(until and until < day)
+        rows.append(row)
     return rows, unfinished
 
 
@@ -290,8 +278,7 @@ def history_of(database: Database, name: str, events: Iterable[AuditEvent]) -> l
 def doubtful_events(database: Database) -> dict[str, str]:
     """What is wrong with each event that fails a check, by a name such as "event 12"."""
     with read_current(database) as connection:
-        faults = life.load(connection).faults.values()
-        problems = [*(each for found in faults for each in found), *verify_links(connection, 1)]
+        problems = [*life.load(connection).problems, *verify_links(connection, 1)]
     return {problem.subject: problem.message for problem in problems}
 
 

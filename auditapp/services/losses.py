@@ -68,7 +68,7 @@ def used_losses(
         require_a_model(header)
         require_known(header.unknown_settings, run_id)
         _require_single_losses(run)
-        analysis = runs.ancestry(connection, header)[-1].kind
+        analysis = runs.origin(connection, header).kind
         data = datasets.load(connection, header.dataset, _DETAILS)
     homes = _homes(run, analysis, data)
     lines = {member.unit: member.line for member in facts.units}

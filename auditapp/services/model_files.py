@@ -30,6 +30,7 @@ from auditapp.ingest.values.cells import CellError
 from auditapp.ingest.values.dates import parse_last_day
 from auditapp.pipeline.assessment.models import model_of
 from auditapp.services.files import read_file
+from auditapp.services.references import as_a_name
 from auditapp.services.sources import LossSource, as_rowless_dataset
 from auditapp.wording import printable
 
@@ -311,7 +312,7 @@ class _Reader:
                 f"{path} needs at least {_FEWEST_YEARS} years, some with a loss. {years.account}"
             )
         source = as_rowless_dataset(path, content, "years", years.readings)
-        stem = printable(path.stem).replace("@", "-").replace("\n", " ")[:90]
+        stem = as_a_name(printable(path.stem), 90)
         self.year_files.append(replace(source, dataset_name=f"{stem}-years"))
         self.notes.append(f"{printable(path.name)} holds the simulated years. {years.account}")
         return _grouped(years)

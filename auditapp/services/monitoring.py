@@ -23,7 +23,6 @@ from auditapp.pipeline.workers import IN_TURN, Workers
 from auditapp.services.assessment import by_unit
 from auditapp.services.files import STANDARD_INPUT
 from auditapp.services.lookup import read_current
-from auditapp.services.packs.datasets import with_columns
 from auditapp.services.read_settings import read_options
 from auditapp.services.recording import record_run
 from auditapp.services.runs import inputs_of
@@ -237,8 +236,9 @@ def _file_or_dataset(
     def read(wanted: ReadOptions) -> LossSource:
         return from_file_or_dataset(database, losses, None, wanted.overlaid(given))
 
+    same_columns = options.with_columns(facts.amount_column, facts.date_column)
     if losses == str(STANDARD_INPUT):  # which can be read only once
-        return read(with_columns(options, facts.amount_column, facts.date_column))
+        return read(same_columns)
     if not Path(losses).is_file():
         stored = from_file_or_dataset(database, losses, None, ReadOptions()).data.facts
         wanted = _about_losses(options) | _NO_WINDOW
@@ -247,7 +247,7 @@ def _file_or_dataset(
             wanted |= {name: value} if (value := getattr(stored.options, name)) else {}
         return read(ReadOptions(**wanted))
     with suppress(InputError):
-        return read(with_columns(options, facts.amount_column, facts.date_column))
+        return read(same_columns)
     source = read(options)
     new = source.data.facts
     if facts.amount_column not in (None, new.amount_column):

@@ -56,6 +56,11 @@ def _latest(database: Database, named: list[RunHeader]) -> RunHeader:
     return run
 
 
+def as_a_name(stem: str, longest: int = LONGEST_NAME) -> str:
+    """From the stem of a file's name, which may have characters that a name cannot."""
+    return stem.replace("@", "-").replace("\n", " ")[:longest]
+
+
 def checked_name(name: str) -> str:
     name = name.strip()
     if not 0 < len(name) <= LONGEST_NAME or not name.isprintable() or "@" in name:

@@ -117,7 +117,7 @@ def read_report_data(connection: Connection, run_id: int) -> ReportData:
     if run.header.kind in WITHOUT_A_MODEL:
         integrity.check_evidence(connection, [run.header])
         return ReportData(run, reports.head_to_print(connection, run, ()), (), ())
-    header, first = run.header, runs.ancestry(connection, run.header)[-1]
+    header, first = run.header, runs.origin(connection, run.header)
     family = [first, *runs.followers(connection, first)]
     others = [
         runs.load(connection, other.id)

@@ -96,12 +96,8 @@ def give_opinion(
     rating, comment = one_of(rating, "--rating", list(RATINGS)), text_of(comment, "--comment")
     with acting(database, "opinion.given") as session:
         target = session.target(named)
-        body: dict[str, object] = {
-            "rating": rating,
-            "comment": comment,
-            "model_run": target.model_run,
-        }
-        first = runs.ancestry(session.connection, target.header)[-1] if target.header else None
+        body = {"rating": rating, "comment": comment, "model_run": target.model_run}
+        first = runs.origin(session.connection, target.header) if target.header else None
         # Whoever makes an assessment is the validator of someone else's model.
         if first and first.kind != "assessment" and session.is_actor(first.actor):
             body["by_author"] = True

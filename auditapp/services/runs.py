@@ -36,9 +36,7 @@ from auditapp.services.recording import record_run
 from auditapp.services.references import checked_name
 from auditapp.services.side_files import NO_SIDE_FILES, SideFiles, SideTables
 from auditapp.services.sources import LossSource, from_file_or_dataset, require_same_unit
-from auditapp.services.typed import (
-    any_text_of,
-)
+from auditapp.services.typed import any_text_of
 from auditapp.store import datasets, runs
 from auditapp.store.database import Connection, Database
 from auditapp.validation.splits import repeats_too_much
@@ -212,7 +210,7 @@ def inputs_of(connection: Connection, run: RunHeader, *, checked: bool = True) -
     require_known(run.unknown_settings, run.id)
     used = filter(None, (run.dataset, run.test_dataset))
     data = (datasets.load(connection, dataset, checked=checked) for dataset in used)
-    return RunInputs(run.kind, runs.ancestry(connection, run)[-1].kind, run.spec, *data)
+    return RunInputs(run.kind, runs.origin(connection, run).kind, run.spec, *data)
 
 
 def parse_spec(content: bytes, source: str) -> Spec:

@@ -31,7 +31,7 @@ from auditapp.ingest.values.currencies import distinct_currencies
 from auditapp.pipeline.workers import Progress
 from auditapp.services.files import STANDARD_INPUT, read_source
 from auditapp.services.read_settings import read_options
-from auditapp.services.references import LONGEST_NAME, checked_name
+from auditapp.services.references import as_a_name, checked_name
 from auditapp.services.typed import any_text_of
 from auditapp.store import datasets, schema
 from auditapp.store.database import Database
@@ -67,7 +67,7 @@ def as_rowless_dataset(
     path: Path, content: bytes, noun: str, readings: Sequence[Reading] = ()
 ) -> LossSource:
     """As a dataset, any file gets a version, a hash and a place in the audit chain."""
-    stem = printable(path.stem).replace("@", "-").replace("\n", " ")[:85]
+    stem = as_a_name(printable(path.stem), 85)
     facts = DatasetFacts(
         printable(path.name),
         hashlib.sha256(content).hexdigest(),
@@ -93,7 +93,7 @@ def from_files(paths: Sequence[Path], name: str | None, options: ReadOptions) ->
     names = ["stdin" if path == STANDARD_INPUT else printable(path.name) for path in paths]
     if name is None:
         stem = Path(re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$|(?<=\.csv)\.zip$", "", names[0])).stem
-        name = stem.replace("@", "-").replace("\n", " ")[:LONGEST_NAME]
+        name = as_a_name(stem)
     if len(paths) == 1:
         source, content = names[0], read_source(paths[0])
     else:

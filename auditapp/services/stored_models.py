@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from auditapp.diagnostics.verdicts import PARENT_DIFFERS
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import WHOLE_FILE, Finding
-from auditapp.domain.result_rows import Kind
+from auditapp.domain.result_rows import MAKING_A_MODEL, Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import RunHeader, StoredRun
 from auditapp.pipeline.annual_total import AnnualTotal
@@ -24,8 +24,8 @@ def model_run(
     connection: Connection, run_id: int, done: str, notify: Callable[[str], None]
 ) -> StoredRun:
     """The run that made the model, whichever of its runs is named. It is to be `done`."""
-    first = runs.ancestry(connection, runs.header_of(connection, run_id))[-1]
-    if first.kind not in ("capital", "assessment"):
+    first = runs.origin(connection, runs.header_of(connection, run_id))
+    if first.kind not in MAKING_A_MODEL:
         raise InputError(f"Only a capital run or an assessment can be {done}. Name one of those.")
     if first.id != run_id:
         notify(f"Run {run_id} is about the model of run {first.id}, so that run is {done}.")
@@ -53,8 +53,8 @@ def differences_from(stored: RunResults, plan: Plan) -> Iterator[Finding]:
 def annual_total(database: Database, run_id: int, unit: str | None, *, net: bool) -> AnnualTotal:
     """Of the whole, or of the modelled unit or the business line that is named."""
     with read_current(database) as connection:
-        first = runs.ancestry(connection, runs.header_of(connection, run_id))[-1]
-        if first.kind not in ("capital", "assessment"):
+        first = runs.origin(connection, runs.header_of(connection, run_id))
+        if first.kind not in MAKING_A_MODEL:
             raise InputError(
                 f"Run {run_id} has no model of a year's total. Use a capital run or an assessment."
             )

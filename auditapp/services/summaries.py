@@ -37,9 +37,9 @@ def losses_in_words(found: "UsedLosses") -> Iterator[str]:
         f"total of {total}."
     )
     read = "".join(f" ({r.how})" for r in facts.readings if r.subject == "file" and not facts.parts)
-    yield (f"They are in dataset {header.dataset.reference}, from {facts.source_name}{read}.")
+    yield f"They are in dataset {header.dataset.reference}, from {facts.source_name}{read}."
     if header.spec.severity_trend:
-        yield ("The amounts are shown before the run's severity_trend is applied.")
+        yield "The amounts are shown before the run's severity_trend is applied."
 
 
 def of_database(verdict: "DatabaseCheck") -> Iterator[str]:

@@ -6,7 +6,18 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, TypeVar
 
-from sqlalchemy import DateTime, Dialect, Double, Numeric, RowMapping, Text, TypeDecorator
+from sqlalchemy import (
+    Connection,
+    DateTime,
+    Dialect,
+    Double,
+    Numeric,
+    RowMapping,
+    Table,
+    Text,
+    TypeDecorator,
+    select,
+)
 from sqlalchemy.types import TypeEngine
 
 
@@ -73,3 +84,11 @@ LARGEST_KEY = 2**31 - 1
 def from_row(kind: type[Value], row: RowMapping, **given: Any) -> Value:
     names = [field.name for field in fields(kind) if field.name not in given]  # type: ignore[arg-type]
     return kind(**{name: row[name] for name in names}, **given)
+
+
+def rows_of(
+    connection: Connection, table: Table, kind: type[Value], **key: object
+) -> tuple[Value, ...]:
+    """The rows that have those cells, in the order of the table's key."""
+    query = select(table).filter_by(**key).order_by(*table.primary_key)
+    return tuple(from_row(kind, row) for row in connection.execute(query).mappings())

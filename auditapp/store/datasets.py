@@ -23,7 +23,7 @@ from auditapp.domain.records import (
 from auditapp.store import integrity, ledger, tables
 from auditapp.store.actors import current_actor
 from auditapp.store.bulk import ROWS_AT_ONCE, exact_texts, insert_columns, stored_cells
-from auditapp.store.column_types import from_row
+from auditapp.store.column_types import from_row, rows_of
 from auditapp.store.database import next_number
 from auditapp.store.digests import Columns, of_rows
 from auditapp.store.tables import datasets, loss_records, source_files
@@ -165,8 +165,7 @@ def find(connection: Connection, reference: str) -> DatasetVersion:
 
 
 def _rows_of(connection: Connection, dataset: DatasetVersion, table: Table) -> tuple[Any, ...]:
-    query = select(table).filter_by(dataset_id=dataset.id).order_by(*table.primary_key)
-    return tuple(from_row(table.info["row"], row) for row in connection.execute(query).mappings())
+    return rows_of(connection, table, table.info["row"], dataset_id=dataset.id)
 
 
 def period_counts(connection: Connection, dataset: DatasetVersion) -> tuple[PeriodCount, ...]:

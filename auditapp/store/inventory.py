@@ -12,11 +12,10 @@ from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.life.actions import FIRM
 from auditapp.domain.life.inventory import Approval, Figure, ListedLook, ListedRun, Model
 from auditapp.domain.life.state import Life
+from auditapp.domain.result_rows import MAKING_A_MODEL
 from auditapp.store import integrity, life
 from auditapp.store import runs as run_store
 from auditapp.store.tables import RESULTS, datasets, reviews, runs
-
-_OF_MODELS = ("capital", "assessment")
 
 
 def models(connection: Connection, day: date, name: str | None = None) -> list[Model]:
@@ -29,14 +28,11 @@ def models(connection: Connection, day: date, name: str | None = None) -> list[M
             "details, run: auditapp audit verify"
         )
     end = datetime.combine(day, time.max, UTC)
-    wanted = [runs.c.kind.in_(_OF_MODELS), runs.c.status == "completed", runs.c.finished_at <= end]
+    wanted = [runs.c.kind.in_(MAKING_A_MODEL), runs.c.status == "completed"]
+    wanted += [runs.c.finished_at <= end]
     wanted += [] if name is None else [runs.c.name == name]
     made = _runs(connection, wanted)
-    names = (
-        {*lives.models, *made, *lives.faults}
-        if name is None
-        else {*made, *lives.models, *lives.faults} & {name}
-    )
+    names = (each for each in {*made, *lives.models, *lives.faults} if name in (None, each))
     found = {
         each: Model(
             lives.models.get(each) or Life(each), day, lives.governance.policy, made.get(each, [])
@@ -46,10 +42,8 @@ def models(connection: Connection, day: date, name: str | None = None) -> list[M
     home = {run.id: (found[each], run) for each, listed in made.items() for run in listed}
     unverified = _add_approvals(connection, home, wanted, end) | _add_looks(connection, home, end)
     altered = {home[run][0].name for run in unverified}
-    altered |= {
-        *integrity.names_with_altered_runs(connection, made),
-        *filter(lives.is_altered, found),
-    }
+    altered |= integrity.names_with_altered_runs(connection, made)
+    altered.update(filter(lives.is_altered, found))
     return [
         Model(Life(each), day, model.policy, is_altered=True) if each in altered else model
         for each, model in found.items()
@@ -79,13 +73,8 @@ def _add_approvals(
     query = select(reviews).join(runs).where(*wanted, reviews.c.recorded_at <= end)
     rows = connection.execute(query.order_by(reviews.c.event)).all()
     # An approval's terms hold its figure. That of an earlier release has to be read from its run.
-    plain = sorted(
-        {
-            row.run_id
-            for row in rows
-            if row.action == "approve" and row.event not in home[row.run_id][0].life.approvals
-        }
-    )
+    approvals = (row for row in rows if row.action == "approve")
+    plain = sorted({r.run_id for r in approvals if r.event not in home[r.run_id][0].life.approvals})
     figures = _figures(connection, plain) if plain else {}
     for row in rows:
         model, run = home[row.run_id]
@@ -105,13 +94,10 @@ def _add_approvals(
 
 
 def _figures(connection: Connection, ids: Collection[int]) -> dict[int, Figure]:
-    tops, headers = (
-        run_store.headlines(connection),
-        run_store.headers(connection, runs.c.id.in_(ids)),
-    )
+    tops = run_store.headlines(connection)
     return {
         run.id: Figure(top.level, top.value, run.dataset.facts.amount_unit, run.dataset.facts.scale)
-        for run in headers
+        for run in run_store.headers(connection, runs.c.id.in_(ids))
         if (top := tops.get(run.id))
     }
 

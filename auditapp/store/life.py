@@ -73,15 +73,17 @@ def next_id(connection: Connection, prefix: str, *actions: str) -> str:
     return f"{prefix}-{(made or 0) + 1}"
 
 
-def model_of(connection: Connection, subject: str) -> str | None:
-    """The model that has the finding, condition or overlay with that id."""
-    about = (
-        select(model_records.c.model)
-        .filter_by(subject=subject)
-        .where(model_records.c.model != FIRM)
-    )
-    model: str | None = connection.scalar(about.order_by(model_records.c.event).limit(1))
-    return model
+def named(connection: Connection, name: str) -> Life:
+    """Of one model. Records that do not match the audit chain are refused."""
+    return load(connection, name).of(name)
+
+
+def having(connection: Connection, subject: str) -> Life | None:
+    """Of the model that has the finding, condition or overlay with that id."""
+    row = model_records.c
+    about = select(row.model).where(row.subject == subject, row.model != FIRM)
+    model = connection.scalar(about.order_by(row.event).limit(1))
+    return None if model is None else named(connection, model)
 
 
 @dataclass
@@ -90,6 +92,10 @@ class Lives:
     models: dict[str, Life] = field(default_factory=dict)
     faults: defaultdict[str, list[Problem]] = field(default_factory=lambda: defaultdict(list))
     """By model. The firm's own records are under `FIRM`."""
+
+    @property
+    def problems(self) -> list[Problem]:
+        return [problem for found in self.faults.values() for problem in found]
 
     def is_altered(self, name: str) -> bool:
         return name in self.faults or name.partition(": ")[0] in self.faults
@@ -124,9 +130,8 @@ def load(connection: Connection, name: str | None = None, until: date | None = N
         for model in _models_named(event, row) if fault else ():
             number = event.get("sequence", row.get("event"))
             lives.faults[model].append(Problem(model_records.name, f"event {number}", fault or ""))
-    for number, actor, action, model in (
-        _reviews(connection, name) if lives.governance.holders else ()
-    ):
+    reviews = _reviews(connection, name) if lives.governance.holders else ()
+    for number, actor, action, model in reviews:
         if fault := _lacking(lives.governance, actor, action, number):
             lives.faults[model].append(Problem(audit_events.name, f"event {number}", fault))
     if lives.models and has_gaps(connection):
@@ -184,8 +189,8 @@ def _checked_rows(
     of_rows: list[ColumnElement[bool]] = []
     by_chain: ColumnElement[bool] = event.action.in_(RECORDED)
     if name is not None:
-        named = event.summary.startswith(_prefix(name), autoescape=True) if name else false()
-        by_chain = (by_chain & named) | event.action.in_(_OF_THE_FIRM)
+        of_it = event.summary.startswith(_prefix(name), autoescape=True) if name else false()
+        by_chain = (by_chain & of_it) | event.action.in_(_OF_THE_FIRM)
         of_rows = [
             row.model.in_([FIRM, name]) | row.event.in_(select(event.sequence).where(by_chain))
         ]

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
 
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, select
 
 from auditapp.domain.movement import (
     CauseChange,
@@ -15,7 +14,7 @@ from auditapp.domain.movement import (
 )
 from auditapp.domain.run_records import RunHeader
 from auditapp.store import integrity, ledger
-from auditapp.store.column_types import from_row
+from auditapp.store.column_types import from_row, rows_of
 from auditapp.store.encodings import text_converter
 from auditapp.store.tables import MOVEMENT_TABLES, movement_causes, movement_losses, movements
 
@@ -48,10 +47,7 @@ def latest(connection: Connection, run_id: int) -> StoredExplanation | None:
     if (row := connection.execute(newest).mappings().first()) is None:
         return None
 
-    def parts(table: Table, kind: type[Any]) -> tuple[Any, ...]:
-        query = select(table).filter_by(event=row["event"]).order_by(table.c.position)
-        return tuple(from_row(kind, part) for part in connection.execute(query).mappings())
-
-    causes, losses = parts(movement_causes, CauseChange), parts(movement_losses, ChangedLoss)
+    causes = rows_of(connection, movement_causes, CauseChange, event=row["event"])
+    losses = rows_of(connection, movement_losses, ChangedLoss, event=row["event"])
     explanation = Explanation(from_row(MovedVar, row), causes, losses)
     return from_row(StoredExplanation, row, explanation=explanation)

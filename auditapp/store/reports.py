@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 from auditapp.domain.records import AuditEvent
 from auditapp.domain.run_records import StoredRun
 from auditapp.store import ledger
-from auditapp.store.column_types import from_row
+from auditapp.store.column_types import rows_of
 from auditapp.store.tables import reports
 
 
@@ -66,5 +66,4 @@ def add(
 
 
 def issues(connection: Connection, **wanted: object) -> list[Issue]:
-    query = select(reports).filter_by(**wanted).order_by(reports.c.event)
-    return [from_row(Issue, row) for row in connection.execute(query).mappings()]
+    return list(rows_of(connection, reports, Issue, **wanted))

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, case, exists, func, select, true
+from sqlalchemy import ColumnElement, Connection, Select, case, exists, func, select, true
 
 from auditapp.domain.run_records import (
     OtherRole,
@@ -16,7 +16,7 @@ from auditapp.domain.run_records import (
 )
 from auditapp.store import ledger
 from auditapp.store.actors import same_actor
-from auditapp.store.column_types import from_row
+from auditapp.store.column_types import from_row, rows_of
 from auditapp.store.digests import of_text
 from auditapp.store.integrity import datasets_of
 from auditapp.store.tables import audit_events, finding_responses, reviews, runs
@@ -85,14 +85,8 @@ def approved_run(connection: Connection, like: RunHeader) -> int | None:
 
 
 def of_run(connection: Connection, run_id: int) -> tuple[tuple[Review, ...], tuple[Response, ...]]:
-    def rows(table: Table) -> Any:
-        query = select(table).filter_by(run_id=run_id).order_by(table.c.event)
-        return connection.execute(query).mappings()
-
-    return (
-        tuple(from_row(Review, row) for row in rows(reviews)),
-        tuple(from_row(Response, row) for row in rows(finding_responses)),
-    )
+    history = rows_of(connection, reviews, Review, run_id=run_id)
+    return history, rows_of(connection, finding_responses, Response, run_id=run_id)
 
 
 def other_roles(

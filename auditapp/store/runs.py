@@ -205,6 +205,11 @@ def ancestry(connection: Connection, run: RunHeader) -> list[RunHeader]:
     return line
 
 
+def origin(connection: Connection, run: RunHeader) -> RunHeader:
+    """The run that made the model: the run itself, or its first ancestor."""
+    return ancestry(connection, run)[-1]
+
+
 def _children(connection: Connection, run: RunHeader, kind: ColumnElement[bool]) -> list[RunHeader]:
     later = runs.c.parent_id == run.id, runs.c.id > run.id
     return headers(connection, *later, runs.c.status == "completed", kind)
@@ -339,8 +344,8 @@ def load(
         related = family(connection, header)
         roles = reviews.other_roles(connection, status.approved_by, related, status.approved_at)
     history, responses = reviews.of_run(connection, run_id)
-    of_model = life.load(connection, header.name).of(header.name) if checked else Life(header.name)
-    lived = RunLife(of_model, ancestry(connection, header)[-1].id, today())
+    of_model = life.named(connection, header.name) if checked else Life(header.name)
+    lived = RunLife(of_model, origin(connection, header).id, today())
     return StoredRun(header, results, libraries, *event, status, history, responses, roles, lived)
 
 

@@ -130,8 +130,7 @@ def audit(database: Database) -> verification.Verification:
             raise DatabaseError(_status(database, connection).explanation)
         result.problems += verification.schema_problems(connection)
         if not result.problems:  # the rows are those of the chain, but anyone may have added both
-            faults = life.load(connection).faults.values()
-            result.problems += dict.fromkeys(problem for each in faults for problem in each)
+            result.problems += dict.fromkeys(life.load(connection).problems)
     if result.revision != revision:
         message = f"alembic_version says {revision}, and the chain records {result.revision}."
         result.problems.append(verification.Problem("alembic_version", "the schema", message))

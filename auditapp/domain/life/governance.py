@@ -65,11 +65,8 @@ class Governance:
         changes = len(self._since) if event is None else bisect_left(self._since, event)
         if not changes or action not in NEEDS:
             return True
-        return (
-            not self._holders[changes - 1]
-            .get(self.same_form(actor), frozenset())
-            .isdisjoint(NEEDS[action])
-        )
+        held = self._holders[changes - 1].get(self.same_form(actor), frozenset())
+        return not held.isdisjoint(NEEDS[action])
 
     def take(self, record: Record) -> None:
         """The records must come in order."""

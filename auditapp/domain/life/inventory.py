@@ -166,11 +166,8 @@ class Model:
     @cached_property
     def _watched(self) -> list[ListedLook]:
         """The looks at the run in force; or, if none is in force, at the last run that had any."""
-        run = (
-            self.in_force.run.id
-            if self.in_force
-            else max((look.model_run for look in self.looks), default=0)
-        )
+        last = max((look.model_run for look in self.looks), default=0)
+        run = self.in_force.run.id if self.in_force else last
         return [look for look in self.looks if look.model_run == run]
 
     @property

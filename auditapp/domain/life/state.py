@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
 
-from auditapp.domain.findings import WHOLE_FILE, Grade
+from auditapp.domain.findings import GRADES, WHOLE_FILE, Grade
 from auditapp.domain.life.actions import Record
 
 Rating = Literal["fit", "fit-with-conditions", "not-fit"]
@@ -99,11 +99,8 @@ class Overlay:
 
     def __post_init__(self) -> None:
         body = self.proposed.body
-        self.id, self.model, self.reason = (
-            self.proposed.subject,
-            self.proposed.model,
-            body["reason"],
-        )
+        self.id, self.model = self.proposed.subject, self.proposed.model
+        self.reason = body["reason"]
         self.amount: float | None = body.get("amount")
         self.share: float | None = body.get("share")
         self.until, self.model_run = self.proposed.date_of("until"), int(body["model_run"])
@@ -236,7 +233,7 @@ class RunLife:
     def open_findings(self) -> list[TrackedFinding]:
         """Those that are not closed, the gravest first."""
         unclosed = (finding for finding in self.findings if not finding.closed)
-        return sorted(unclosed, key=lambda row: ("high", "medium", "low").index(row.severity or ""))
+        return sorted(unclosed, key=lambda row: GRADES.index(row.severity or ""))
 
     @property
     def conditions(self) -> list[TrackedFinding]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from auditapp.domain.errors import AuditAppError, InputError
 from auditapp.domain.findings import WHOLE_FILE
+from auditapp.domain.model_names import EXACT_COPULAS
 from auditapp.domain.movement import Cause, CauseChange, Explanation, MovedVar
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import INSURANCE_SETTINGS, Spec
@@ -19,7 +20,6 @@ from auditapp.services.dataset_diff import DatasetDiff
 _DRAWS = ("seed", "scenarios")
 _DEPENDENCE = ("copula", "degrees_of_freedom", "tau", "correlation", "theta", "correlations")
 _BESIDE_THE_HEADLINE = (*INSURANCE_SETTINGS, "business_indicator", "true_model")
-_EXACT_SUMS = ("sum", "independent")
 _ROUNDING = 1e-10
 _MOST_LOSSES = 5
 
@@ -63,7 +63,7 @@ def explain_causes(
 
 def _headline(old: RunResults, new: RunResults) -> MovedVar:
     top = new.headline
-    is_simulated = new.unit_members and top.model not in _EXACT_SUMS and top.numerical_error
+    is_simulated = new.unit_members and top.model not in EXACT_COPULAS and top.numerical_error
     error = top.value * (top.numerical_error or 0.0) if is_simulated else None
     change = _moved(old, new) if _is_finite(old) and _is_finite(new) else None
     return MovedVar(top.level, old.headline.value, top.value, change, error)

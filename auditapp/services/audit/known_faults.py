@@ -10,7 +10,6 @@ from auditapp.domain.rules import CURRENT, RELEASE_2, RULES
 from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.runner import RunInputs
 from auditapp.pipeline.steps.standardised import standardised_capital
-from auditapp.services.packs.datasets import with_columns
 from auditapp.wording import counted, figure
 
 
@@ -92,7 +91,7 @@ def _of_the_reading(stored: LossData, source: bytes) -> Iterator[str]:
     facts = stored.facts
     if facts.options.rules == CURRENT.name or facts.form not in ("losses", "totals"):
         return
-    options = with_columns(facts.options, facts.amount_column, facts.date_column).under(CURRENT)
+    options = facts.options.with_columns(facts.amount_column, facts.date_column).under(CURRENT)
     try:
         today = read_losses(source, facts.source_name, options)
     except InputError as error:

@@ -14,11 +14,7 @@ from auditapp.domain.result_rows import RiskMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.run_records import StoredRun
 from auditapp.domain.scenarios import SCENARIO_UNIT
-from auditapp.domain.spec import (
-    INSURANCE_SETTINGS,
-    OF_AN_EXTRACT,
-    SCENARIO_SETTINGS,
-)
+from auditapp.domain.spec import INSURANCE_SETTINGS, OF_AN_EXTRACT, SCENARIO_SETTINGS
 from auditapp.pipeline.runner import Plan, RunInputs
 from auditapp.services.audit.causes import End, explain_causes
 from auditapp.services.audit.fits import Fits, same_estimates
@@ -135,9 +131,7 @@ def _explained(database: Database, first: int, second: int) -> Movement:
             data = diff_datasets(database, *references)
         except InputError as error:
             notes.append(str(error))
-    versions = differences(
-        *({"auditapp": r.header.program_version, **r.libraries} for r in (old, new))
-    )
+    versions = differences(old.versions, new.versions)
     with database.read() as connection:
         stored = inputs_of(connection, old.header), inputs_of(connection, new.header)
     if old.header.dataset.id == new.header.dataset.id:
@@ -148,11 +142,11 @@ def _explained(database: Database, first: int, second: int) -> Movement:
         fits.add(before, old.results)
         fits.add(after, new.results)
     stations = _stations(old, new, before, after, fits, notes, same_software=not versions)
-    ends = (
+    old_end, new_end = (
         End(inputs, run.results, _by_today(inputs, fits) if versions else run.results)
         for run, inputs in ((old, before), (new, after))
     )
-    explanation = explain_causes(next(ends), next(ends), data, fits, notes)
+    explanation = explain_causes(old_end, new_end, data, fits, notes)
     gross = [(step, results.champion_risk) for step, results in stations]
     net = [(step, list(results.net_capital) or results.champion_risk) for step, results in stations]
     insured = old.results.net_capital or new.results.net_capital

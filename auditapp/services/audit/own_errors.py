@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from auditapp.domain.model_names import WEIGHTED_TAIL
+from auditapp.domain.model_names import EXACT_COPULAS, WEIGHTED_TAIL
 from auditapp.domain.result_rows import (
     CrossCheck,
     GroupFigure,
@@ -38,7 +38,6 @@ _LEVERAGE = 1000
 _FEWER_YEARS = math.sqrt(5)
 _OF_THE_COUNTS_THEMSELVES = ("dispersion", "chi-squared", "count-trend")
 _LEADING = ("champion", "frequency", "data-alone")
-_BY_LATTICE = ("sum", "independent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +112,7 @@ class Simulations:
     @cached_property
     def _copulas(self) -> set[ModelKey]:
         joined = self.results.fitted_to("units")
-        return {(fit.unit, fit.model) for fit in joined if fit.family not in _BY_LATTICE}
+        return {(fit.unit, fit.model) for fit in joined if fit.family not in EXACT_COPULAS}
 
     @cached_property
     def _of_the_capital(self) -> float:

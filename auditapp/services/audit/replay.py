@@ -74,8 +74,7 @@ def replay_run(database: Database, run_id: int, tolerance: float, workers: Worke
             inputs = inputs_of(connection, run.header, checked=False)
             notes.append(str(error))
         source = None if notes else datasets.source_content(connection, run.header.dataset)
-    versions = {"auditapp": run.header.program_version, **run.libraries}
-    original = Original(run_id, inputs, run.results, versions, not notes, tuple(notes), source)
+    original = Original(run_id, inputs, run.results, run.versions, not notes, tuple(notes), source)
     return replay(original, tolerance, workers)
 
 

@@ -84,16 +84,13 @@ class Acting:
         return False
 
     def life_of(self, model: str) -> Life:
-        return life.load(self.connection, model).of(model)
+        return life.named(self.connection, model)
 
     def life_with(self, subject: str, noun: str, command: str) -> Life:
         """That of the model which has this id. `command` lists the ids."""
-        model = life.model_of(self.connection, subject)
-        if model is None:
-            raise InputError(
-                f"There is no {noun} {subject!r}. To see them, use: auditapp {command}"
-            )
-        return self.life_of(model)
+        if found := life.having(self.connection, subject):
+            return found
+        raise InputError(f"There is no {noun} {subject!r}. To see them, use: auditapp {command}")
 
     def target(self, named: int | str) -> Target:
         """A run's number, or the name of a model without runs. A look stands for its model."""
@@ -131,7 +128,7 @@ def run_or_model(database: Database, reference: str) -> int | str:
     """The number of a run; or the name of a listed model that has no runs."""
     name = printable(reference.strip())
     with read_current(database) as connection:
-        if not runs.named(connection, name) and life.load(connection, name).of(name).listed:
+        if not runs.named(connection, name) and life.named(connection, name).listed:
             return name
     return find_run(database, reference)
 

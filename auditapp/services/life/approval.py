@@ -7,6 +7,7 @@ from typing import Any
 from auditapp.domain.errors import AuditAppError, FieldError, InputError
 from auditapp.domain.life.actions import today
 from auditapp.domain.life.inventory import Approval, Figure
+from auditapp.domain.result_rows import MAKING_A_MODEL
 from auditapp.domain.run_records import StoredRun
 from auditapp.services.life.acting import Acting, checked_id
 from auditapp.services.life.overlays import record_decision
@@ -59,7 +60,7 @@ class Terms:
 
 def digest_of(connection: Connection, run: StoredRun) -> str:
     """Of all that bears on a decision: the model's runs, their reviews and its records."""
-    first = runs.ancestry(connection, run.header)[-1]
+    first = runs.origin(connection, run.header)
     family = [other.id for other in (first, *runs.followers(connection, first))]
     seen = [
         row.event for rows in (run.reviews, run.responses, run.life.life.records) for row in rows
@@ -83,10 +84,8 @@ def check_terms(session: Acting, run: StoredRun, terms: Terms) -> None:
             f"The model {life.name} is retired. To use it again, first use: auditapp models add"
         )
     in_force = [overlay.id for overlay in run.overlays]
-    for option, named in (
-        ("--keep-overlay", terms.keep_overlays),
-        ("--end-overlay", terms.end_overlays),
-    ):
+    options = {"--keep-overlay": terms.keep_overlays, "--end-overlay": terms.end_overlays}
+    for option, named in options.items():
         if unknown := [name for name in named if name not in in_force]:
             raise FieldError(option, f"names {unknown[0]}, which is not in force for run {number}.")
     if both := set(terms.keep_overlays) & set(terms.end_overlays):
@@ -129,10 +128,7 @@ def measure_movement(database: Database, run_id: int) -> Movement | None:
     """It may fit a model, so it comes before the lock is taken."""
     with read_current(database) as connection:
         run = runs.load(connection, run_id)
-        if run.review_status.state != "submitted" or run.header.kind not in (
-            "capital",
-            "assessment",
-        ):
+        if run.review_status.state != "submitted" or run.header.kind not in MAKING_A_MODEL:
             return None
         earlier = _last_approval(connection, run)
     if earlier is None:
@@ -160,7 +156,7 @@ def _last_approval(connection: Connection, run: StoredRun) -> Approval | None:
 
 def _change(session: Acting, run: StoredRun, moved: Movement | None) -> dict[str, Any] | None:
     """Minor changes add up, until they make a major one."""
-    if run.header.kind not in ("capital", "assessment"):
+    if run.header.kind not in MAKING_A_MODEL:
         return None
     earlier = _last_approval(session.connection, run)
     if (earlier and earlier.event) != (moved and moved.earlier.event):
@@ -193,11 +189,8 @@ def approve(
     session: Acting, run: StoredRun, comment: str, note: str, terms: Terms, moved: Movement | None
 ) -> None:
     """Writes the approval, and then its terms."""
-    header, connection, top = (
-        run.header,
-        session.connection,
-        run.results.capital and run.results.headline,
-    )
+    header, connection = run.header, session.connection
+    top = run.results.capital and run.results.headline
     facts, change = header.dataset.facts, _change(session, run, moved)
     digest, submitter = digest_of(connection, run), run.reviews[-1].actor
     event = reviews.add_review(connection, header, "approve", comment, note)
@@ -219,19 +212,9 @@ def approve(
     session.add("approval.recorded", header.name, told, body, run=header)
     for text in terms.conditions:
         number = session.next_id("C", "condition.set")
-        condition = {
-            "title": text,
-            "owner": submitter,
-            "due": terms.conditions_due,
-            "model_run": run.life.model_run,
-        }
-        session.add(
-            "condition.set",
-            header.name,
-            f"{number} set: {text}",
-            condition | {"review": event},
-            run=header,
-            subject=number,
-        )
+        condition = {"title": text, "owner": submitter, "due": terms.conditions_due}
+        body = condition | {"model_run": run.life.model_run, "review": event}
+        told = f"{number} set: {text}"
+        session.add("condition.set", header.name, told, body, run=header, subject=number)
     for overlay in (row for row in run.overlays if row.id in terms.end_overlays):
         record_decision(session, overlay, "ended", f"Ended with the approval of run {header.id}.")

@@ -15,14 +15,8 @@ Document = dict[str, Any]
 
 
 def record_document(record: Record) -> Document:
-    signed = {"actor": record.actor, "recorded_at": record.recorded_at}
-    return {
-        "event": record.event,
-        "action": record.action,
-        "run": record.run_id,
-        **record.body,
-        **signed,
-    }
+    what = {"event": record.event, "action": record.action, "run": record.run_id}
+    return {**what, **record.body, "actor": record.actor, "recorded_at": record.recorded_at}
 
 
 def finding_document(row: TrackedFinding, day: date, *, in_full: bool = False) -> Document:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, timedelta
-from typing import Any, get_args
+from typing import Any
 
 from auditapp.domain.errors import FieldError, InputError
 from auditapp.domain.finding_kinds import kind_of
-from auditapp.domain.findings import Finding, Grade
+from auditapp.domain.findings import GRADES, Finding
 from auditapp.domain.life.state import Life, TrackedFinding
 from auditapp.domain.result_rows import WITHOUT_A_MODEL
 from auditapp.domain.run_records import StoredRun
@@ -17,7 +17,6 @@ from auditapp.services.typed import LONGEST_LINE, any_text_of, coming_day, one_o
 from auditapp.store import life, reviews, runs
 from auditapp.store.database import Database
 
-GRADES: tuple[str, ...] = get_args(Grade)
 _OPENING = ("finding.opened", "finding.raised")
 _LIST = "findings list"
 
@@ -37,10 +36,8 @@ def raise_finding(
     files: Files | None = None,
 ) -> TrackedFinding:
     """On a run, or on a model that has no runs. Without `due`, the severity decides it."""
-    grade, deadline = (
-        one_of(severity, "--severity", GRADES),
-        None if due is None else coming_day(due, "--due"),
-    )
+    grade = one_of(severity, "--severity", GRADES)
+    deadline = None if due is None else coming_day(due, "--due")
     body = {
         "severity": grade,
         "title": text_of(title, "--title", LONGEST_LINE),
@@ -143,9 +140,8 @@ def _on_finding(
                 "a new finding."
             )
         yield session, finding
-        for record in (
-            session.life_of(finding.model).tracked[number].history[len(finding.history) :]
-        ):
+        history = session.life_of(finding.model).tracked[number].history
+        for record in history[len(finding.history) :]:
             finding.take(record)
 
 
@@ -235,10 +231,9 @@ def assign(database: Database, text: str, owner: str, comment: str) -> TrackedFi
 def find(database: Database, text: str) -> TrackedFinding:
     number = checked_id(text)
     with read_current(database) as connection:
-        model = life.model_of(connection, number) if number.startswith(("F-", "C-")) else None
-        if model is None:
-            raise InputError(f"There is no finding {text!r}. To see them, use: auditapp {_LIST}")
-        return life.load(connection, model).of(model).tracked[number]
+        if number.startswith(("F-", "C-")) and (found := life.having(connection, number)):
+            return found.tracked[number]
+    raise InputError(f"There is no finding {text!r}. To see them, use: auditapp {_LIST}")
 
 
 def search(

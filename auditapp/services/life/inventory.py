@@ -62,10 +62,8 @@ def checked_entry(given: Mapping[str, Any], headings: bool = False) -> dict[str,
     """The typed fields as they are stored. An error names the option, or else the column."""
     entry: dict[str, Any] = {}
     for key, value in given.items():
-        option, text = (
-            TYPED[key][0] if headings else f"--{key.replace('_', '-')}",
-            str(value).strip(),
-        )
+        option = TYPED[key][0] if headings else f"--{key.replace('_', '-')}"
+        text = str(value).strip()
         if most := _WHOLE_NUMBERS.get(key):
             if text.removesuffix(".0") not in map(str, range(1, most + 1)):
                 raise FieldError(

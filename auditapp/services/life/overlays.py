@@ -140,10 +140,9 @@ def decide(database: Database, text: str, decision: Decision, comment: str) -> O
 def find(database: Database, text: str) -> Overlay:
     number = checked_id(text)
     with read_current(database) as connection:
-        model = life.model_of(connection, number) if number.startswith("O-") else None
-        if model is None:
-            raise InputError(f"There is no overlay {text!r}. Use: auditapp overlays list")
-        return life.load(connection, model).of(model).overlays[number]
+        if number.startswith("O-") and (found := life.having(connection, number)):
+            return found.overlays[number]
+    raise InputError(f"There is no overlay {text!r}. Use: auditapp overlays list")
 
 
 def can_be(decision: Decision, overlay: Overlay, day: date) -> bool:

@@ -1,13 +1,13 @@
 """The runs that Python can make from a stored one, and the comparison of two runs."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from auditapp.domain.entries import suggestion
+from auditapp.domain.entries import require_settings
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import Finding
 from auditapp.domain.result_rows import Kind
@@ -159,7 +159,7 @@ class Followed:
         Run
             A new run. Its table "projection" has each year's figures and the cumulative ones.
         """
-        _require_known(shocks, _SHOCKS, "project")
+        require_settings(shocks, _SHOCKS, "project")
         settings = _as_settings(shocks) | as_plain({"projected_years": years, "levels": levels})
         file = Path(exposure) if isinstance(exposure, str | os.PathLike) else None
         if exposure is not None and file is None:
@@ -219,7 +219,7 @@ class Followed:
         Run
             A new run, whose `light` is "green", "amber" or "red".
         """
-        _require_known(reading, SETTINGS, "monitor")
+        require_settings(reading, SETTINGS, "monitor")
         is_named = isinstance(losses, str | os.PathLike)
         period = as_typed({"start": start, "end": end})
         stored, _ = monitoring.monitor(
@@ -237,7 +237,7 @@ class Followed:
 
     def _follow(self, kind: Kind, settings: dict[str, Any], against: str | None = None) -> Self:
         workers = workers_of(settings.pop("jobs", None), settings.pop("scheduler", None))
-        _require_known(settings, _OF_A_FOLLOWER[kind], f"A {kind}")
+        require_settings(settings, _OF_A_FOLLOWER[kind], f"A {kind}")
         stored = follow_up(self._database, kind, self.id, as_plain(settings), workers, against)
         return type(self)(stored, self._database, self._config, self._inputs)
 
@@ -256,8 +256,3 @@ def _exposure_rows(plan: object) -> list[tuple[Any, ...]]:
         raise InputError("exposure must be a file, or a dict such as {2026: 110, 2027: 120}.")
     by_unit = plan if all(isinstance(table, dict) for table in plan.values()) else {"": plan}
     return [(unit, *row) for unit, table in by_unit.items() for row in table.items()]
-
-
-def _require_known(given: Collection[str], known: Collection[str], subject: str) -> None:
-    if key := next((key for key in given if key not in known), None):
-        raise InputError(f"{subject} has no setting {key!r}. {suggestion(key, known)}")

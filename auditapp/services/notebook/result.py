@@ -8,7 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from auditapp.domain.entries import suggestion
+from auditapp.domain.entries import require_settings, suggestion
 from auditapp.domain.errors import InputError
 from auditapp.domain.result_rows import RiskMeasure
 from auditapp.domain.results import RunResults
@@ -208,9 +208,7 @@ class Run(Followed):
             The file that was written.
         """
         config = style.pop("config", self._config)
-        known = [field.name for field in fields(ReportStyle)]
-        if key := next((key for key in style if key not in known), None):
-            raise InputError(f"report has no setting {key!r}. {suggestion(key, known)}")
+        require_settings(style, [field.name for field in fields(ReportStyle)], "report")
         file, database = Path(path), self._database
         look = checked_style(database, file, config and Path(config), style, self._inputs, self.id)
         if not issue_report(database, self.id, file, look).registered:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from auditapp.domain.entries import suggestion
+from auditapp.domain.entries import require_settings
 from auditapp.domain.errors import InputError
 from auditapp.domain.spec import Spec
 from auditapp.services import assessment
@@ -101,9 +101,7 @@ def run(
         source = from_file_or_dataset(database, str(Path(losses)), name, options)
     else:
         source = from_frame(losses, name, read_options({**reading, **frames.LAYOUT}, file))
-    side_files = (reading.get("index"), reading.get("rates"), scenario_file, exposure_file)
-    named = (losses, *side_files, *files_named_in(file))
-    inputs = [Path(path).absolute() for path in named if isinstance(path, str | os.PathLike)]
+    inputs = _files_read(file, reading, losses, scenario_file, exposure_file)
     given = (None if path is None else Path(path) for path in (scenario_file, exposure_file))
     files = SideFiles(*given).or_those_of(file)
     stored = run_on_losses(database, "capital", source, spec, name, workers, reason, files)
@@ -162,8 +160,7 @@ def assess(
     database, file = _database(db), Path(model).absolute()
     reading, keys = _sorted_out(settings)
     name, reason = (None if text is None else str(text) for text in (name, reason))
-    named = (losses, reading.get("index"), reading.get("rates"), *files_named_in(file))
-    inputs = [Path(path).absolute() for path in named if isinstance(path, str | os.PathLike)]
+    inputs = _files_read(file, reading, losses)
     with tempfile.TemporaryDirectory() as folder:
         if not (losses is None or isinstance(losses, str | os.PathLike)):
             content, losses = frames.frame_as_csv(losses), Path(folder, frames.SOURCE_NAME)
@@ -217,6 +214,12 @@ def _database(db: StrPath | None) -> Database:
     return Database(str(file.absolute()) if file else location, _tell)
 
 
+def _files_read(config: Path | None, reading: Mapping[str, Any], *given: object) -> list[Path]:
+    """Those that a report of the run must not replace."""
+    named = (*given, reading.get("index"), reading.get("rates"), *files_named_in(config))
+    return [Path(path).absolute() for path in named if isinstance(path, str | os.PathLike)]
+
+
 def _tell(message: str) -> None:
     print(message, file=sys.stderr)
 
@@ -226,8 +229,6 @@ def _sorted_out(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
     if {"from", "from_"} <= settings.keys():
         raise InputError("from and from_ are the same option. Give only one of them.")
     given = {"from" if key == "from_" else key: as_plain(value) for key, value in settings.items()}
-    known = [*SETTINGS, *Spec.model_fields]
-    if key := next((key for key in given if key not in known), None):
-        raise InputError(f"run has no setting {key!r}. {suggestion(key, known)}")
+    require_settings(given, [*SETTINGS, *Spec.model_fields], "run")
     reading = {key: given.pop(key) for key in SETTINGS if key in given}
     return as_typed(reading), given

@@ -8,7 +8,7 @@ holds.
 import hashlib
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -31,13 +31,7 @@ from auditapp.pipeline.runner import RunInputs
 from auditapp.pipeline.workers import Workers
 from auditapp.reporting.plain import RESULTS, csv_text, plain
 from auditapp.services.audit.replay import Original, Replay, replay
-from auditapp.services.packs.datasets import (
-    RECORDS,
-    dataset_from,
-    records_text,
-    tables_in_sheets,
-    with_columns,
-)
+from auditapp.services.packs.datasets import RECORDS, dataset_from, records_text, tables_in_sheets
 from auditapp.services.packs.review import RecordedReview, recorded_review, review_faults
 from auditapp.services.read_settings import as_settings
 from auditapp.store.digests import Columns, as_columns, listed_in, of_columns
@@ -224,9 +218,7 @@ class _Pack:
         ]
         if sorted(attached) != sorted(self._hashes_of(ATTACHMENTS)):
             yield ATTACHMENTS, "Its files are not those that the records name."
-        if self.files.get(MODEL_RECORDS) != (
-            csv_text(rows, list(rows[0])).encode() if rows else None
-        ):
+        if self.files.get(MODEL_RECORDS) != (sheet_text(rows).encode() if rows else None):
             yield MODEL_RECORDS, f"It does not agree with {RECORD}."
 
     @cached_property
@@ -316,7 +308,7 @@ class _Pack:
             f"{dataset['version']}, so its source file was read again by this version."
         )
         options = ReadOptions.stored(dataset["options"]).under(RELEASE_1)
-        options = with_columns(options, dataset["amount_column"], dataset["date_column"])
+        options = options.with_columns(dataset["amount_column"], dataset["date_column"])
         return read_losses(self._source(dataset) or b"", dataset["source_name"], options)
 
     def original(self) -> Original:
@@ -351,6 +343,11 @@ def _as_toml(value: Any) -> Any:
 def sums_text(hashes: Mapping[str, str], manifest: bytes) -> str:
     listed = {**hashes, MANIFEST: hashlib.sha256(manifest).hexdigest()}
     return "".join(f"{sha256}  {file}\n" for file, sha256 in listed.items())
+
+
+def sheet_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """As CSV, with the columns of the first row."""
+    return csv_text(rows, list(rows[0]))
 
 
 def index_text(options: ReadOptions) -> str:

@@ -55,14 +55,6 @@ def dataset_from(row: Mapping[str, Any], tables: Mapping[str, Columns]) -> LossD
     return data if "frequency_counts" in tables else replace(data, counts=period_counts(data))
 
 
-def with_columns(options: ReadOptions, amount: str | None, date: str | None) -> ReadOptions:
-    """Names the columns that a dataset was read from, so that a later importer takes the same."""
-    named = {"amount_column": amount, "date_column": date}
-    # A date that was joined from several columns has no name to go by.
-    pinned = {key: name for key, name in named.items() if name and " + " not in name}
-    return options.model_copy(update=pinned)
-
-
 def tables_in_sheets(files: Mapping[str, bytes], document: Any, key: int) -> dict[str, Columns]:
     """The tables of a pack of the first format, which has them only in its files for readers.
 

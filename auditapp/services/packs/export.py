@@ -34,6 +34,7 @@ from auditapp.services.packs.check import (
     dataset_file,
     index_text,
     rates_text,
+    sheet_text,
     sums_text,
 )
 from auditapp.services.packs.datasets import RECORDS, REJECTED
@@ -66,7 +67,7 @@ def export_run(database: Database, run_id: int, path: Path, style: ReportStyle) 
             for place, (name, content) in enumerate(life.files_of(connection, recorded).items(), 1):
                 files[f"{ATTACHMENTS}{recorded.event}-{place}-{_file_name(name)}"] = content
         if recorded_rows := record["model_records"]:
-            files[MODEL_RECORDS] = csv_text(recorded_rows, list(recorded_rows[0])).encode()
+            files[MODEL_RECORDS] = sheet_text(recorded_rows).encode()
         for stress in report_data.stresses:  # each is a pack too, which shares the run's data
             own, sealed = _run_files(stress), runs.sealed_rows(connection, stress)
             own |= _seal(of_data | own, sealed, _about(connection, stress))
@@ -98,7 +99,7 @@ def _about(connection: Connection, run: StoredRun) -> dict[str, object]:
     return {
         "format": FORMAT,
         "run": run.header.id,
-        "analysis": runs.ancestry(connection, run.header)[-1].kind,
+        "analysis": runs.origin(connection, run.header).kind,
         "result_digest": run.header.result_digest,
     }
 
@@ -123,13 +124,12 @@ def _run_files(run: StoredRun) -> dict[str, bytes]:
 def _data_files(connection: Connection, header: RunHeader) -> dict[str, bytes]:
     facts = header.dataset.facts
     columns, records = datasets.all_records(connection, header.dataset)
-    lines = list(map(vars, facts.reconciliation))
     texts = {
         RECORDS: csv_text(records, columns),
-        "data/reconciliation.csv": csv_text(lines, list(lines[0])),
+        "data/reconciliation.csv": sheet_text(list(map(vars, facts.reconciliation))),
     }
     if rejected := list(map(vars, datasets.rejected_rows(connection, header.dataset))):
-        texts[REJECTED] = csv_text(rejected, list(rejected[0]))
+        texts[REJECTED] = sheet_text(rejected)
     if facts.options.index:
         texts[INDEX] = index_text(facts.options)
     if facts.options.rates:
@@ -139,14 +139,12 @@ def _data_files(connection: Connection, header: RunHeader) -> dict[str, bytes]:
     for dataset in filter(None, sources.values()):
         columns_by_table = datasets.sealed_columns(connection, dataset)
         texts[dataset_file(dataset.id)] = json.dumps(columns_by_table, separators=(",", ":")) + "\n"
-    folders = [*sources.items(), *(("model", file) for file in models)]
-    return {name: text.encode() for name, text in texts.items()} | {
-        f"{folder}/{_file_name(dataset.facts.source_name)}": datasets.source_content(
-            connection, dataset
-        )
-        for folder, dataset in folders
-        if dataset
-    }
+    files = {name: text.encode() for name, text in texts.items()}
+    for folder, file in [*sources.items(), *(("model", file) for file in models)]:
+        if file:
+            name = f"{folder}/{_file_name(file.facts.source_name)}"
+            files[name] = datasets.source_content(connection, file)
+    return files
 
 
 def _file_name(name: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from auditapp.domain.arrays import Array
+from auditapp.domain.model_names import EXACT_COPULAS
 
 _LEAST_EIGENVALUE = 1e-8
 MOST_TAU = 0.9999
@@ -143,7 +144,7 @@ def with_tau(family: str, tau: Array, degrees_of_freedom: float) -> Copula:
         return Gumbel(len(tau), 1 / (1 - mean))
     if family == "clayton":
         return Clayton(len(tau), 2 * mean / (1 - mean))
-    if family in ("sum", "independent"):
+    if family in EXACT_COPULAS:
         return Elliptical(np.ones_like(tau) if family == "sum" else np.eye(len(tau)))
     df = degrees_of_freedom if family == "student-t" else np.inf
     return Elliptical(repaired(np.sin(np.pi / 2 * tau)), df)

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 import typer
 
 from auditapp.cli.common import Common
 from auditapp.cli.options import Given
 from auditapp.cli.output import print_json, progress_bar, say, tell
-from auditapp.domain.findings import Grade
+from auditapp.domain.findings import GRADES
 from auditapp.domain.read_options import TABLES
-from auditapp.domain.result_rows import Kind
+from auditapp.domain.result_rows import MAKING_A_MODEL, Kind
 from auditapp.services.messages import UNREGISTERED
 
 if TYPE_CHECKING:
@@ -92,8 +92,7 @@ def make_run(
         if not given.verbose:
             say(f"Details: {given.command(f'runs show {run_id} --verbose')}")
         say(given.next_step(_next_step(stored, reported=bool(issued))))
-    grades = get_args(Grade)
-    failing = grades[: grades.index(given.fail_on) + 1] if given.fail_on else ()
+    failing = GRADES[: GRADES.index(given.fail_on) + 1] if given.fail_on else ()
     if codes := dict.fromkeys(f.code for f in stored.results.findings if f.severity in failing):
         tell(
             f"Run {run_id} is stored, but it has findings that meet --fail-on {given.fail_on}: "
@@ -109,7 +108,7 @@ def _next_step(run: "StoredRun", *, reported: bool) -> str:
         return f"validate {run_id}"
     if not reported:
         return f"report {run_id} --output run-{run_id}.pdf"
-    if kind in ("capital", "assessment"):
+    if kind in MAKING_A_MODEL:
         return f'review submit {run_id} --comment "Ready for review"'
     return f"audit trace {run_id}"
 

@@ -10,7 +10,7 @@ import typer
 
 from auditapp.cli.common import Common
 from auditapp.domain.errors import InputError
-from auditapp.domain.findings import Grade
+from auditapp.domain.findings import GRADES
 from auditapp.domain.marks import Init, Option, explained, marks, meaning, plain_type
 from auditapp.domain.read_options import KEYS
 from auditapp.domain.settings import Settings
@@ -32,7 +32,7 @@ def _or_shared_json(context: typer.Context, value: bool) -> bool:
 
 
 def _known_grade(value: str | None) -> str | None:
-    if value is not None and value.lower() not in get_args(Grade):
+    if value is not None and value.lower() not in GRADES:
         raise InputError(f"--fail-on cannot be {value!r}. Use high, medium or low.")
     return value and value.lower()
 

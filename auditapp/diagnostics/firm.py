@@ -12,6 +12,7 @@ from auditapp.aggregation.firm_model import UnitDependence
 from auditapp.diagnostics.assessment import comparison_findings
 from auditapp.diagnostics.figures import experience_findings
 from auditapp.domain.findings import WHOLE_FILE, Code, Finding
+from auditapp.domain.model_names import EXACT_COPULAS
 from auditapp.domain.records import Pool, exact_sum
 from auditapp.domain.result_rows import ModelVerdict, Verdict
 from auditapp.domain.results import RunResults
@@ -176,7 +177,7 @@ def dependence_findings(dependence: UnitDependence, family: str) -> Iterator[Fin
                 "low",
                 f"This concerns a challenger only. {_no_dependence(dependence, other)}",
             )
-    if family in ("sum", "independent"):
+    if family in EXACT_COPULAS:
         return
     used, seen = mean_of_pairs(dependence.tau), mean_of_pairs(dependence.observed)
     if used < seen - _NOTABLE_GAP:

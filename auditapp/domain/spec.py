@@ -32,6 +32,7 @@ SCENARIO_SETTINGS = Group.SCENARIO.of(Settings)
 INSURANCE_SETTINGS = Group.INSURANCE.of(Settings)
 NOT_OF_ESTIMATES = Group.CHECKS.of(Settings)
 OF_AN_EXTRACT = Group.EXTRACT.of(Settings)
+OF_DEPENDENCE = ("copula", "degrees_of_freedom", "tau", "correlation", "theta", "correlations")
 SHOCK_SETTINGS = tuple(key for key in Settings.model_fields if key.startswith("stress_"))
 _OF_A_UNIT = Group.UNIT.of(Settings)
 

@@ -16,7 +16,7 @@ from auditapp.domain.errors import InputError
 from auditapp.domain.findings import WHOLE_FILE, gravest_first
 from auditapp.domain.model_file import ModelFile
 from auditapp.domain.records import LossData
-from auditapp.domain.result_rows import RESAMPLING_KINDS, Kind
+from auditapp.domain.result_rows import MAKING_A_MODEL, RESAMPLING_KINDS, Kind
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import Spec
 from auditapp.domain.stated_figures import stated_in
@@ -54,7 +54,6 @@ from auditapp.pipeline.unit_names import respelt
 from auditapp.pipeline.watched import Cutoff
 from auditapp.pipeline.workers import IN_TURN, Progress, Workers
 
-_ANNUAL = ("capital", "assessment")
 _ANALYSES: Mapping[Kind, type[Analysis]] = {
     "reconstruction": ReconstructionAnalysis,
     "frequency": FrequencyAnalysis,
@@ -102,8 +101,12 @@ class Plan:
         if self._look:  # the model is built as the monitored run built it
             inputs = replace(inputs, spec=inputs.spec.reset(["look"]), test_data=None)
         spec, data = respelt(inputs.spec, inputs.data.facts), inputs.data
-        self._looks_ahead = inputs.analysis in _ANNUAL and spec.in_force.record_and_predictive
-        if inputs.analysis in _ANNUAL and (self._looks_ahead or spec.corrects_late_reporting):
+        self._looks_ahead = (
+            inputs.analysis in MAKING_A_MODEL and spec.in_force.record_and_predictive
+        )
+        if inputs.analysis in MAKING_A_MODEL and (
+            self._looks_ahead or spec.corrects_late_reporting
+        ):
             data = with_entries(data)
         self._inputs = inputs = replace(inputs, spec=spec, data=data)
         _check_settings(inputs)
@@ -152,8 +155,8 @@ class Plan:
             with computing():
                 units_ahead = self._projected_units()
                 return projection_results(units_ahead, self.dependence, self._next_year, workers)
-        skips_tests = kind in _ANNUAL and self.spec.validation == "none"
-        validating = kind in (*_ANNUAL, "validation") and not skips_tests
+        skips_tests = kind in MAKING_A_MODEL and self.spec.validation == "none"
+        validating = kind in (*MAKING_A_MODEL, "validation") and not skips_tests
         stressing = kind == "stress" and stages is None
         stages = stages or Stages(validating, kind in RESAMPLING_KINDS, variants=kind != "stress")
         with computing():
@@ -252,7 +255,7 @@ def _check_settings(inputs: RunInputs) -> None:
     spec, facts, is_capital = inputs.spec, inputs.data.facts, inputs.analysis == "capital"
     if bool(spec.model_file) != (inputs.analysis == "assessment"):
         raise InputError("model_file is set by auditapp assess. Leave it out of a specification.")
-    if inputs.kind == "stress" and inputs.analysis not in _ANNUAL:
+    if inputs.kind == "stress" and inputs.analysis not in MAKING_A_MODEL:
         raise InputError("Only a capital run or an assessment can be stressed. Name one of those.")
     if spec.model_file and inputs.test_data:
         raise InputError("To test a stated model on other losses, give them to auditapp assess.")
@@ -276,7 +279,7 @@ def _check_settings(inputs: RunInputs) -> None:
             "largest_loss bounds the severity of single losses. This kind of run is fitted to "
             "period totals. Leave out largest_loss and its reason."
         )
-    if inputs.analysis in _ANNUAL:
+    if inputs.analysis in MAKING_A_MODEL:
         check_exposure(facts, spec)
         check_extraction(inputs.data, spec)
     if is_capital:

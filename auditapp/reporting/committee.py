@@ -4,9 +4,8 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import get_args
 
-from auditapp.domain.findings import Grade
+from auditapp.domain.findings import GRADES, Grade
 from auditapp.domain.life.inventory import TYPED, DueItem, Model, due_items
 from auditapp.domain.life.state import TrackedFinding
 from auditapp.domain.records import AuditEvent
@@ -201,7 +200,7 @@ def _front(
 ) -> Parts:
     in_use = [model for model in models if not model.life.retired]
     states = Counter(str(state_cell(model).value).lower() for model in in_use)
-    unclosed = sorted(_unclosed(*in_use), key=lambda row: get_args(Grade).index(row.severity))
+    unclosed = sorted(_unclosed(*in_use), key=lambda row: GRADES.index(row.severity))
     lines = [
         "Their states are: "
         f"{', '.join(f'{count:,} {state}' for state, count in states.items()) or 'none'}.",
@@ -243,7 +242,7 @@ def _ageing(models: Sequence[Model], day: date) -> Table:
         )
 
     return Table(
-        map(cells, get_args(Grade)) if unclosed else (),
+        map(cells, GRADES) if unclosed else (),
         "The open findings, by their age.",
         "Ageing",
         "small",

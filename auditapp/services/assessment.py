@@ -23,6 +23,7 @@ from auditapp.services.side_files import NO_SIDE_FILES, SideFiles
 from auditapp.services.sources import LossSource, from_file_or_dataset
 from auditapp.services.typed import any_text_of
 from auditapp.store.database import Database
+from auditapp.wording import as_option
 
 
 def assess(
@@ -43,7 +44,7 @@ def assess(
     workers.progress("Reading")
     if reading and losses is None:
         raise InputError(
-            f"--{next(iter(reading)).replace('_', '-')} is about a loss file. Name one, or leave "
+            f"{as_option(next(iter(reading)))} is about a loss file. Name one, or leave "
             "the option out."
         )
     options = read_options(reading, model)

@@ -21,7 +21,7 @@ from auditapp.ingest.values.names import plain_name
 from auditapp.ingest.values.numbers import parse_amount
 from auditapp.ingest.values.scales import unit_of_word
 from auditapp.services.files import read_file, read_section
-from auditapp.wording import printable
+from auditapp.wording import as_option, printable
 
 _MOST_BITS = 1_000  # Python refuses to print a whole number of several thousand digits
 
@@ -175,7 +175,7 @@ def read_options(given: Mapping[str, Any], config: Path | None = None) -> ReadOp
                 parsed = parse_last_day(parsed, values.get("year_end"))
         except CellError as problem:
             typed = key in stated and value is stated[key]
-            origin = f"--{key.replace('_', '-')}" if typed else f"{config}, {key} under [data]"
+            origin = as_option(key) if typed else f"{config}, {key} under [data]"
             raise InputError(f"{origin}: {problem}.") from None
         if key == "threshold":
             parsed, values["threshold_scale"] = parsed

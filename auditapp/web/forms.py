@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import Any, get_args
+from typing import Any
 
 from flask import request
 from flask_wtf import FlaskForm
@@ -26,7 +26,7 @@ from wtforms import (
 from wtforms.validators import DataRequired, InputRequired, Optional
 
 from auditapp.domain.errors import DatabaseError, FieldError, InputError
-from auditapp.domain.findings import Grade
+from auditapp.domain.findings import GRADES
 from auditapp.domain.life.inventory import TYPED
 from auditapp.domain.life.state import RATINGS
 from auditapp.domain.read_options import KEYS, TABLES
@@ -155,7 +155,7 @@ class NewFinding(Form):
         RadioField,
         "Severity",
         needed=True,
-        choices={grade: grade.capitalize() for grade in get_args(Grade)},
+        choices={grade: grade.capitalize() for grade in GRADES},
     )
     owner = _field(StringField, "Owner", "The account that must mend it. It cannot close it.", True)
     due = _date("Due date", "Without one, the severity decides it.")

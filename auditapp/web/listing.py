@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Generic, TypeVar, get_args
+from typing import Any, Generic, TypeVar
 
 from flask import request, url_for
 from markupsafe import Markup
 
-from auditapp.domain.findings import Grade
+from auditapp.domain.findings import GRADES
 from auditapp.render.blocks import Row, Table
 from auditapp.render.cells import Cell
 from auditapp.render.html import sortable_html
@@ -16,7 +16,6 @@ from auditapp.web.pages import address_of, component, linked
 
 Item = TypeVar("Item")
 ON_A_PAGE, _AT_ONCE = 50, 2000
-_GRADES: Sequence[str] = get_args(Grade)
 
 
 class Listing(Generic[Item]):
@@ -105,6 +104,6 @@ def _sort_key(cell: Cell) -> tuple[Any, ...]:
         return ()
     if cell.is_number:
         return 0, cell.value
-    if cell.style in _GRADES:
-        return 0, _GRADES.index(cell.style)
+    if cell.style in GRADES:
+        return 0, GRADES.index(cell.style)
     return 1, re.sub(r"\d+", lambda digits: digits[0].zfill(12), cell.text.casefold())

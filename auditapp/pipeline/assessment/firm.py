@@ -12,11 +12,12 @@ from auditapp.diagnostics.firm import dependence_findings
 from auditapp.domain.errors import InputError
 from auditapp.domain.findings import Finding
 from auditapp.domain.model_file import ModelFile, StatedUnit
+from auditapp.domain.model_names import EXACT_COPULAS
 from auditapp.domain.records import LossData, Pool, Unit
 from auditapp.domain.result_rows import OUR_ESTIMATE, STEPS, Step
 from auditapp.domain.results import RunResults
 from auditapp.domain.scenarios import SCENARIO_UNIT, scenario_units
-from auditapp.domain.spec import Spec
+from auditapp.domain.spec import OF_DEPENDENCE, Spec
 from auditapp.domain.stated_figures import statistic_rows
 from auditapp.fitting.tail.sharing import FromOtherUnits
 from auditapp.pipeline.analyses.base import ONE_OF_MANY
@@ -35,7 +36,6 @@ from auditapp.pipeline.workers import Progress
 from auditapp.risk.intervals import Resampling
 from auditapp.wording import first_few
 
-_DEPENDENCE = ("copula", "degrees_of_freedom", "tau", "correlation", "theta", "correlations")
 _WITH_SMALL_LOSSES: tuple[Step, ...] = ("frequency", "parameters", "threshold", "family")
 
 
@@ -54,7 +54,7 @@ class StatedFirm(Firm):
         self.units, self._assessed = dict(assessed), list(assessed.values())
         self._seen = self._with_losses()
         self.dependence = self._dependence_by(spec)
-        estimated = self.dependence.estimated_pairs and spec.copula not in ("sum", "independent")
+        estimated = self.dependence.estimated_pairs and spec.copula not in EXACT_COPULAS
         if estimated and len(self._seen) < len(assessed):
             raise InputError(
                 f"The copula {spec.copula} needs to know how the units depend on each other, and "
@@ -103,7 +103,7 @@ class StatedFirm(Firm):
         """With the dependence of a capital run, if every unit has losses to show it."""
         if len(self._seen) < len(self.units) or len(self.units) == 1:
             return replace(stated, lines={})
-        spec = self.spec.reset(_DEPENDENCE)
+        spec = self.spec.reset(OF_DEPENDENCE)
         model = FirmModel(stated.model.margins, self._dependence_by(spec), spec.copula)
         return Aggregation(model, stated.alone, {}, spec)
 

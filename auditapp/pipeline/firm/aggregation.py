@@ -19,6 +19,7 @@ from auditapp.aggregation.independent import IndependentSum
 from auditapp.diagnostics.firm import reason_for_copula
 from auditapp.distributions.empirical import Empirical
 from auditapp.domain.arrays import Array, Counts
+from auditapp.domain.model_names import EXACT_COPULAS
 from auditapp.domain.result_rows import UNBOUNDED, GroupFigure
 from auditapp.domain.results import RunResults
 from auditapp.domain.spec import MEASURES, Spec
@@ -34,7 +35,6 @@ from auditapp.risk.firm_replicates import ANCHOR_LEVELS, centred, largest_alone,
 from auditapp.risk.intervals import SHIFTS, Resampling
 from auditapp.risk.resampling import in_order
 
-_EXACT = ("sum", "independent")
 _LATTICE_TOLERANCE = 1e-4
 _MOST_CELLS, _FEWEST_YEARS = 60_000_000, 100_000
 _CHALLENGERS_SHARE = 4
@@ -68,7 +68,7 @@ class Aggregation:
 
     def challenger(self, family: str, progress: Progress) -> RunResults:
         progress(f"Joining the units: {family}")
-        simulated = None if family in _EXACT else self.simulated(family)
+        simulated = None if family in EXACT_COPULAS else self.simulated(family)
         return self._model(family, *self._figures(family, simulated, self._everyone))
 
     def with_margins(self, margins: Sequence[Margin]) -> "Aggregation":
@@ -106,7 +106,7 @@ class Aggregation:
         self, simulated: SimulatedYears, margins: Sequence[Margin], levels: Array
     ) -> Array:
         """The firm's figures, had its units those `margins` in the same years."""
-        if self.model.family in _EXACT:
+        if self.model.family in EXACT_COPULAS:
             return self.figures_at(levels, margins)[0]
         return simulated.with_margins(margins).figures_and_errors(levels)[0]
 
@@ -207,7 +207,7 @@ class Aggregation:
         results = unfitted_rows(
             family, "units", reason, self.model.mean(), chosen=chosen, observations=size
         )
-        parameters = {} if family in _EXACT else dependence.copula(family).parameters
+        parameters = {} if family in EXACT_COPULAS else dependence.copula(family).parameters
         results += parameter_rows(family, {key: float(value) for key, value in parameters.items()})
         return results + risk_rows(family, "year", self._levels, figures, errors)
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from auditapp.domain.model_names import EXACT_COPULAS
 from auditapp.domain.result_rows import EXCEEDANCE, OUR_ESTIMATE, ModelFit, RiskMeasure
 from auditapp.domain.results import RunResults
 from auditapp.domain.titles import model_title
@@ -43,7 +44,7 @@ def _challengers(results: RunResults) -> list[ModelFit]:
     ours = results.our_estimate
     first = [f for f in others if f.role == "data-alone" or (ours and f.model == ours.model)]
     families = sorted((f for f in others if f.fitted_to == "losses"), key=lambda f: -f.weight)
-    extremes = [f for f in others if f.fitted_to == "units" and f.model in ("independent", "sum")]
+    extremes = [f for f in others if f.fitted_to == "units" and f.model in EXACT_COPULAS]
     best = [
         *first,
         results.weighted_tail,

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from auditapp.domain.result_rows import MAKING_A_MODEL
 from auditapp.render import canvas
 from auditapp.render.canvas import DATA, MODEL
 from auditapp.wording import measure_name, sentences
@@ -21,7 +22,7 @@ def comparable(rows: Sequence[Row]) -> list[Row]:
     drawn = [
         row
         for row in rows
-        if row["kind"] in ("capital", "assessment") and math.isfinite(row["capital"] or math.nan)
+        if row["kind"] in MAKING_A_MODEL and math.isfinite(row["capital"] or math.nan)
     ]
     return [row for row in drawn if all(row[k] == drawn[-1][k] for k in ("level", "amount_unit"))]
 

@@ -10,7 +10,7 @@ from auditapp.domain.findings import WHOLE_FILE
 from auditapp.domain.model_names import EXACT_COPULAS
 from auditapp.domain.movement import Cause, CauseChange, Explanation, MovedVar
 from auditapp.domain.results import RunResults
-from auditapp.domain.spec import INSURANCE_SETTINGS, Spec
+from auditapp.domain.spec import INSURANCE_SETTINGS, OF_DEPENDENCE, Spec
 from auditapp.pipeline.runner import RunInputs
 from auditapp.services.audit.data_steps import Step, data_steps
 from auditapp.services.audit.fits import Fits, same_estimates
@@ -18,7 +18,6 @@ from auditapp.services.audit.unit_shares import every_unit, shared
 from auditapp.services.dataset_diff import DatasetDiff
 
 _DRAWS = ("seed", "scenarios")
-_DEPENDENCE = ("copula", "degrees_of_freedom", "tau", "correlation", "theta", "correlations")
 _BESIDE_THE_HEADLINE = (*INSURANCE_SETTINGS, "business_indicator", "true_model")
 _ROUNDING = 1e-10
 _MOST_LOSSES = 5
@@ -117,7 +116,7 @@ def _walked(
         if abs(_moved(results, reached)) > _ROUNDING * abs(results.headline.value):
             charged = every_unit(results, reached) if taken.units is None else taken.units
             of_firm = any(
-                getattr(inputs.spec, k) != getattr(step.inputs.spec, k) for k in _DEPENDENCE
+                getattr(inputs.spec, k) != getattr(step.inputs.spec, k) for k in OF_DEPENDENCE
             )
             parts = shared(results, reached, charged, rest_to_firm=of_firm)
             yield from (CauseChange(unit, taken.cause, part) for unit, part in parts.items())

@@ -14,7 +14,7 @@ from auditapp.services.references import checked_name
 from auditapp.services.typed import LONGEST_LINE, LONGEST_TEXT, day_of, text_of
 from auditapp.store import inventory, life, runs
 from auditapp.store.database import Connection, Database
-from auditapp.wording import in_plain_words, printable
+from auditapp.wording import as_option, in_plain_words, printable
 
 _LONG = ("purpose", "limitations", "uses", "dependencies", "data_sources")
 _WHOLE_NUMBERS = {"tier": MOST_TIERS, "monitor_months": 12}
@@ -62,7 +62,7 @@ def checked_entry(given: Mapping[str, Any], headings: bool = False) -> dict[str,
     """The typed fields as they are stored. An error names the option, or else the column."""
     entry: dict[str, Any] = {}
     for key, value in given.items():
-        option = TYPED[key][0] if headings else f"--{key.replace('_', '-')}"
+        option = TYPED[key][0] if headings else as_option(key)
         text = str(value).strip()
         if most := _WHOLE_NUMBERS.get(key):
             if text.removesuffix(".0") not in map(str, range(1, most + 1)):

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import get_args
 
 from flask import Blueprint, request, url_for
 from flask.typing import ResponseReturnValue
 
 from auditapp.domain.finding_kinds import kind_of
-from auditapp.domain.findings import WHOLE_FILE, Grade
+from auditapp.domain.findings import GRADES, WHOLE_FILE
 from auditapp.domain.life.state import Overlay, TrackedFinding
 from auditapp.domain.run_records import StoredRun
 from auditapp.render.blocks import Section, Table, Text, blocks_of, section
@@ -27,7 +26,7 @@ from auditapp.wording import moment, sentences
 
 pages = Blueprint("review", __name__)
 _DONE = {"submit": "Submitted", "approve": "Approved", "reject": "Rejected"}
-_FILTERS = {"state": ("State", ("open", "overdue")), "severity": ("Severity", get_args(Grade))}
+_FILTERS = {"state": ("State", ("open", "overdue")), "severity": ("Severity", GRADES)}
 
 
 def _high_findings(run: StoredRun) -> Table:

@@ -9,7 +9,7 @@ from typing import Any, get_args
 from flask import Blueprint, abort, g, request, url_for
 from markupsafe import Markup
 
-from auditapp.domain.result_rows import WITHOUT_A_MODEL, Kind
+from auditapp.domain.result_rows import MAKING_A_MODEL, WITHOUT_A_MODEL, Kind
 from auditapp.domain.run_records import ReviewState, StoredRun
 from auditapp.render.blocks import Cells, Document, Row, Section, Table, Text, walk
 from auditapp.render.cells import Cell, amount, change
@@ -88,7 +88,7 @@ class Shown:
         """`here` is the address in the contents that this page belongs under."""
         header = self.run.header
         above = [Link("Runs", url_for("runs.runs"))]
-        if header.kind in ("capital", "assessment"):
+        if header.kind in MAKING_A_MODEL:
             above = [Link(header.name, model_address(header.name))]
         elif header.parent_id:
             above = [Link(f"Run {header.parent_id}", run_address(header.parent_id))]

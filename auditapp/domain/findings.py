@@ -7,7 +7,7 @@ from typing import Literal, get_args
 from auditapp.domain.finding_kinds import kind_of
 
 Grade = Literal["high", "medium", "low"]
-GRADES: tuple[str, ...] = get_args(Grade)
+GRADES: tuple[Grade, ...] = get_args(Grade)
 """The gravest first."""
 Code = str
 """That of a kind in `finding_kinds`. A test finds any that is misspelt."""

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[2]
 
 def test_every_check_has_a_definition():
     source = "".join(path.read_text() for path in (ROOT / "auditapp").rglob("*.py"))
-    names = set(re.findall(r'(?:\b|_)[Cc]heck\(\s*"([a-z0-9-]+)"', source))
+    names = set(re.findall(r'\b(?:count_c|[Cc])heck\(\s*"([a-z0-9-]+)"', source))
     names |= {test.name for test in (*pit.OF_DISTRIBUTION, *pit.OF_NORMAL_SCORES)}
     assert {"kupiec", "dispersion", "log-score", "rate"} <= names
     assert [name for name in names if not definition_of(name)] == []

@@ -1,3 +1,7 @@
+import os
+import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -110,3 +114,17 @@ def test_an_unusable_location_is_explained(cli, losses, location):
 def test_the_names_of_the_migrations_give_alembics_order():
     walked = ScriptDirectory.from_config(schema._config()).walk_revisions()
     assert schema._revisions() == [script.revision for script in walked]
+
+
+def test_a_migration_that_is_generated_as_the_manual_says_names_none_of_our_code(tmp_path):
+    root = Path(__file__).parents[2]
+    shutil.copytree(root / "alembic", tmp_path / "alembic")
+    shutil.copytree(root / "migrations", tmp_path / "migrations")
+    shutil.copy(root / "pyproject.toml", tmp_path)
+    max((tmp_path / "migrations").glob("0*.py")).unlink()
+    settings = os.environ | {"AUDITAPP_DB": "scratch.db"}
+    for step in ("upgrade head", "revision --autogenerate --rev-id 9999 -m trial"):
+        command = [sys.executable, "-m", "alembic", *step.split()]
+        subprocess.run(command, cwd=tmp_path, env=settings, check=True)
+    written = (tmp_path / "migrations" / "9999_trial.py").read_text()
+    assert ("sa.Double()" in written, "auditapp" in written) == (True, False)

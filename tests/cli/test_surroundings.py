@@ -112,17 +112,18 @@ def test_a_scheduler_that_dies_is_explained(cli, sql, losses, cluster, stop):
 
 
 @pytest.mark.acceptance
-def test_without_pango_everything_but_the_pdf_works():
-    """The library is made unloadable in the way that a system without it shows."""
-    program = (
+def test_without_pango_everything_but_the_pdf_works(monkeypatch):
+    """The library is made unloadable in every process, as a system without it shows."""
+    Path("system").mkdir()
+    Path("system/sitecustomize.py").write_text(
         "import cffi\n"
         "def missing(self, name, *_): raise OSError(f'cannot load library {name}')\n"
         "cffi.FFI.dlopen = missing\n"
-        "from auditapp.cli import main; main()"
     )
+    monkeypatch.setenv("PYTHONPATH", str(Path("system").resolve()))
 
     def auditapp(*arguments):
-        command = [sys.executable, "-c", program, *arguments]
+        command = [sys.executable, "-m", "auditapp", *arguments]
         return subprocess.run(command, capture_output=True, text=True)
 
     demo = auditapp("demo", "--replicates", "10")

@@ -89,7 +89,7 @@ def test_the_documented_role_can_approve(cli, sql, database, losses):
     cli.ok("import", losses)
     cli.ok(*FIT)
     cli.ok("review", "submit", 1, "-m", "Please")
-    page = (Path(__file__).parents[2] / "docs" / "audit.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "administrator.md").read_text()
     sql(re.search(r"```pgsql\n(CREATE ROLE approver.*?)```", page, re.DOTALL)[1])
     as_approver = ("--db", database.location.replace("tester@", "approver@"))
     assert (

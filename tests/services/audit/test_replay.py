@@ -165,7 +165,7 @@ def test_the_documented_auditor_can_check_everything_and_write_nothing(
     cli, sql, database, losses, monkeypatch, no_pdf
 ):
     cli.ok("fit", "frequency", losses)
-    page = (Path(__file__).parents[3] / "docs" / "database.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "administrator.md").read_text()
     sql(re.search(r"```pgsql\n(CREATE ROLE auditor.*?)```", page, re.DOTALL)[1])
     sql("GRANT SELECT ON run_lineage TO pg_monitor; ALTER TABLE runs DISABLE TRIGGER append_only")
     cli.ok("db", "upgrade")  # which makes the views anew, and must not lose their readers

@@ -101,12 +101,9 @@ class Plan:
         if self._look:  # the model is built as the monitored run built it
             inputs = replace(inputs, spec=inputs.spec.reset(["look"]), test_data=None)
         spec, data = respelt(inputs.spec, inputs.data.facts), inputs.data
-        self._looks_ahead = (
-            inputs.analysis in MAKING_A_MODEL and spec.in_force.record_and_predictive
-        )
-        if inputs.analysis in MAKING_A_MODEL and (
-            self._looks_ahead or spec.corrects_late_reporting
-        ):
+        makes_a_model = inputs.analysis in MAKING_A_MODEL
+        self._looks_ahead = makes_a_model and spec.in_force.record_and_predictive
+        if makes_a_model and (self._looks_ahead or spec.corrects_late_reporting):
             data = with_entries(data)
         self._inputs = inputs = replace(inputs, spec=spec, data=data)
         _check_settings(inputs)

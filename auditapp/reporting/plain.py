@@ -70,6 +70,11 @@ def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
     return file.getvalue()
 
 
+def sheet_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """As CSV, with the columns of the first row."""
+    return csv_text(rows, list(rows[0]))
+
+
 def unescaped(cell: str) -> str:
     """A cell of `csv_text` without the marks that keep it from being taken for a formula."""
     return _ESCAPED_FORMULA.sub(r"\1", cell)
@@ -103,4 +108,4 @@ def result_files(results: RunResults) -> Iterator[tuple[str, str]]:
     yield RESULTS, rows_as_json(tables)
     for name, rows in tables.items():
         if rows:
-            yield f"results/{name}.csv", csv_text(rows, list(rows[0]))
+            yield f"results/{name}.csv", sheet_text(rows)

@@ -11,6 +11,7 @@ from typing import Any
 
 from auditapp.domain.entries import require_settings
 from auditapp.domain.errors import InputError
+from auditapp.domain.read_options import TABLES
 from auditapp.domain.spec import Spec
 from auditapp.services import assessment
 from auditapp.services.lookup import completed_run
@@ -216,7 +217,7 @@ def _database(db: StrPath | None) -> Database:
 
 def _files_read(config: Path | None, reading: Mapping[str, Any], *given: object) -> list[Path]:
     """Those that a report of the run must not replace."""
-    named = (*given, reading.get("index"), reading.get("rates"), *files_named_in(config))
+    named = (*given, *map(reading.get, TABLES), *files_named_in(config))
     return [Path(path).absolute() for path in named if isinstance(path, str | os.PathLike)]
 
 

@@ -8,7 +8,7 @@ holds.
 import hashlib
 import json
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -29,7 +29,7 @@ from auditapp.ingest.files.toml_files import parse_toml
 from auditapp.ingest.records.losses import read_losses
 from auditapp.pipeline.runner import RunInputs
 from auditapp.pipeline.workers import Workers
-from auditapp.reporting.plain import RESULTS, csv_text, plain
+from auditapp.reporting.plain import RESULTS, csv_text, plain, sheet_text
 from auditapp.services.audit.replay import Original, Replay, replay
 from auditapp.services.packs.datasets import RECORDS, dataset_from, records_text, tables_in_sheets
 from auditapp.services.packs.review import RecordedReview, recorded_review, review_faults
@@ -343,11 +343,6 @@ def _as_toml(value: Any) -> Any:
 def sums_text(hashes: Mapping[str, str], manifest: bytes) -> str:
     listed = {**hashes, MANIFEST: hashlib.sha256(manifest).hexdigest()}
     return "".join(f"{sha256}  {file}\n" for file, sha256 in listed.items())
-
-
-def sheet_text(rows: Sequence[Mapping[str, Any]]) -> str:
-    """As CSV, with the columns of the first row."""
-    return csv_text(rows, list(rows[0]))
 
 
 def index_text(options: ReadOptions) -> str:

@@ -14,7 +14,7 @@ import tomli_w
 from auditapp.domain.errors import InputError, ReportError
 from auditapp.domain.run_records import RunHeader, StoredRun
 from auditapp.reporting.inputs import ReportStyle
-from auditapp.reporting.plain import csv_text, json_text, result_files
+from auditapp.reporting.plain import csv_text, json_text, result_files, sheet_text
 from auditapp.services.documents import results_document
 from auditapp.services.files import check_new_output, draft_beside, undoable_move
 from auditapp.services.lookup import read_current
@@ -34,7 +34,6 @@ from auditapp.services.packs.check import (
     dataset_file,
     index_text,
     rates_text,
-    sheet_text,
     sums_text,
 )
 from auditapp.services.packs.datasets import RECORDS, REJECTED
